@@ -1,0 +1,1 @@
+//! A Redis-compatible server that holds the same data in a fraction of the memory.
