@@ -1,1 +1,3 @@
 //! A Redis-compatible server that holds the same data in a fraction of the memory.
+
+pub mod memory;

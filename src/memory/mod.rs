@@ -1,0 +1,29 @@
+//! The page pool, the record heap and exact accounting. Knows nothing of what is stored.
+//!
+//! ```text
+//! os      mappings from the kernel
+//! pool    4 KiB pages, in runs; a freed page fits any later need or goes back to the kernel
+//! Page    one owned page                      (the dictionary's cubbies)
+//! Block   owned bytes of any size             (routers, tails, nodes of large collections)
+//! Heap    records behind 33-bit handles, in fine size classes, compacted by its owner
+//! ```
+
+mod accounting;
+mod block;
+mod chunk;
+mod heap;
+mod os;
+mod pages;
+mod pool;
+mod size_class;
+mod slab;
+
+pub use accounting::{CountingAllocator, resident_bytes};
+pub(crate) use accounting::{Usage, release_spare, release_spare_if_idle, usage};
+pub(crate) use block::Block;
+pub(crate) use heap::{Handle, Heap};
+pub(crate) use os::prefetch;
+pub(crate) use pages::Page;
+
+/// The unit in which the pool hands out memory.
+pub(crate) const PAGE_BYTES: usize = 4096;

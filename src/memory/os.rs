@@ -1,0 +1,120 @@
+//! The system calls and processor hints under the pool.
+#![allow(unsafe_code)]
+
+use std::alloc::{Layout, handle_alloc_error};
+use std::ptr::{self, NonNull};
+
+/// Maps `bytes` of zeroed, private memory. Ends the process, as `Vec` would, if there is none.
+pub(super) fn map(bytes: usize) -> NonNull<u8> {
+    let protection = libc::PROT_READ | libc::PROT_WRITE;
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANON;
+    // SAFETY: a new anonymous mapping aliases nothing.
+    mapped(unsafe { libc::mmap(ptr::null_mut(), bytes, protection, flags, -1, 0) }, bytes)
+}
+
+fn mapped(address: *mut libc::c_void, bytes: usize) -> NonNull<u8> {
+    match NonNull::new(address.cast()) {
+        Some(start) if address != libc::MAP_FAILED => start,
+        _ => handle_alloc_error(Layout::array::<u8>(bytes).unwrap_or(Layout::new::<u8>())),
+    }
+}
+
+/// # Safety
+/// `start` and `bytes` describe a whole mapping from [`map`] that is never used again.
+pub(super) unsafe fn unmap(start: NonNull<u8>, bytes: usize) {
+    // SAFETY: the caller gives the mapping up.
+    unsafe { libc::munmap(start.as_ptr().cast(), bytes) };
+}
+
+/// Resizes a mapping and keeps its contents, without copying where the kernel can.
+///
+/// # Safety
+/// As [`unmap`]: only the returned mapping may be used afterwards.
+pub(super) unsafe fn remap(start: NonNull<u8>, old_bytes: usize, new_bytes: usize) -> NonNull<u8> {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the caller owns the mapping and drops the old address.
+    unsafe {
+        let old = start.as_ptr().cast();
+        mapped(libc::mremap(old, old_bytes, new_bytes, libc::MREMAP_MAYMOVE), new_bytes)
+    }
+    #[cfg(not(target_os = "linux"))]
+    // SAFETY: both mappings are distinct and at least as long as what is copied.
+    unsafe {
+        let moved = map(new_bytes);
+        ptr::copy_nonoverlapping(start.as_ptr(), moved.as_ptr(), old_bytes.min(new_bytes));
+        unmap(start, old_bytes);
+        moved
+    }
+}
+
+/// Gives the memory behind a range back to the kernel. The range stays mapped.
+///
+/// # Safety
+/// The range is mapped and nobody owns any of it: its contents are lost.
+pub(super) unsafe fn discard(start: usize, bytes: usize) {
+    // The kernel rounds the length up to its own page, which may be larger than the pool's.
+    // SAFETY: `sysconf` only reads a constant.
+    let kernel_page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+    let first = start.next_multiple_of(kernel_page);
+    let end = (start + bytes) / kernel_page * kernel_page;
+    if first < end {
+        // SAFETY: the range was only narrowed, and the caller vouches for it.
+        unsafe { libc::madvise(first as *mut _, end - first, libc::MADV_DONTNEED) };
+    }
+}
+
+/// The size of the pages that should back a range.
+#[derive(Clone, Copy)]
+pub(super) enum Backing {
+    /// Small pages, so that untouched and discarded ones cost nothing.
+    Small,
+    /// A huge page at the first touch.
+    Huge,
+    /// A huge page now, in place of the small ones that hold the contents.
+    Collapsed,
+}
+
+/// Asks for a kind of backing. A kernel that declines only costs speed.
+#[cfg(target_os = "linux")]
+pub(super) fn back_with(start: usize, bytes: usize, backing: Backing) {
+    const MADV_COLLAPSE: libc::c_int = 25;
+    let advice: &[libc::c_int] = match backing {
+        Backing::Small => &[libc::MADV_NOHUGEPAGE],
+        Backing::Huge => &[libc::MADV_HUGEPAGE],
+        Backing::Collapsed => &[libc::MADV_HUGEPAGE, MADV_COLLAPSE],
+    };
+    for &advice in advice {
+        // SAFETY: none of this advice changes what any address holds.
+        unsafe { libc::madvise(start as *mut _, bytes, advice) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn back_with(_start: usize, _bytes: usize, _backing: Backing) {}
+
+/// Has the C allocator give its free pages back.
+pub(super) fn trim_general_heap() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `malloc_trim` is thread-safe and touches only free memory.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
+/// Starts loading the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch(address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and SSE is part of x86-64.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch never faults and changes no register.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{0}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    let _ = address;
+}

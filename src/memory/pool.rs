@@ -1,0 +1,193 @@
+//! The process's one pool of pages.
+//!
+//! Runs of pages are cut from 2 MiB chunks, tightest fit first. A freed page stays resident as a
+//! *spare* until spares pass a small share of the pool; then they go back to the kernel, so a hole
+//! costs address space only. Full chunks become huge pages, which spares lookups a page walk.
+#![allow(unsafe_code)]
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+
+use super::PAGE_BYTES;
+use super::chunk::{CHUNK_BYTES, CHUNK_PAGES, Chunk, PageSet};
+use super::os::{self, Backing};
+
+/// Longer runs get a mapping of their own.
+const MAX_RUN_PAGES: usize = 256;
+const ARENA_CHUNKS: usize = 16;
+/// A chunk with no more free pages than this counts as full.
+const FULL_CHUNK_FREE_PAGES: usize = 4;
+/// From this size on, a new chunk starts as a huge page: its unused part no longer matters.
+const LARGE_POOL_PAGES: usize = 64 * CHUNK_PAGES;
+const MIN_SPARE_PAGES: usize = 256;
+/// Spares may reach this fraction of the pages in use.
+const SPARE_DIVISOR: usize = 64;
+
+static POOL: Mutex<Pool> = Mutex::new(Pool::new());
+static USED_PAGES: AtomicUsize = AtomicUsize::new(0);
+static SPARE_PAGES: AtomicUsize = AtomicUsize::new(0);
+
+struct Pool {
+    /// By address.
+    chunks: BTreeMap<usize, Chunk>,
+    /// The longest free run and the address of each chunk that has one.
+    by_room: BTreeSet<(usize, usize)>,
+    with_spares: BTreeSet<usize>,
+    taken_since_idle_check: bool,
+}
+
+impl Pool {
+    const fn new() -> Self {
+        Self {
+            chunks: BTreeMap::new(),
+            by_room: BTreeSet::new(),
+            with_spares: BTreeSet::new(),
+            taken_since_idle_check: false,
+        }
+    }
+
+    /// Changes one chunk and keeps the indexes and the count of spares in step.
+    fn edit<R>(&mut self, address: usize, change: impl FnOnce(&mut Chunk) -> R) -> R {
+        let chunk = self.chunks.get_mut(&address).expect("the address is a chunk's");
+        let (old_room, old_spares) = (chunk.longest_free_run(), chunk.spare.count());
+        let result = change(chunk);
+        let (room, spares) = (chunk.longest_free_run(), chunk.spare.count());
+        if room != old_room {
+            self.by_room.remove(&(old_room, address));
+            if room > 0 {
+                self.by_room.insert((room, address));
+            }
+        }
+        if spares == 0 {
+            self.with_spares.remove(&address);
+        } else {
+            self.with_spares.insert(address);
+        }
+        SPARE_PAGES.store(SPARE_PAGES.load(Relaxed) + spares - old_spares, Relaxed);
+        result
+    }
+
+    fn chunk_with_room(&mut self, pages: usize) -> usize {
+        loop {
+            if let Some(&(_, address)) = self.by_room.range((pages, 0)..).next() {
+                return address;
+            }
+            let mapping = os::map((ARENA_CHUNKS + 1) * CHUNK_BYTES);
+            let start = mapping.as_ptr().expose_provenance().next_multiple_of(CHUNK_BYTES);
+            os::back_with(start, ARENA_CHUNKS * CHUNK_BYTES, Backing::Small);
+            for address in (start..).step_by(CHUNK_BYTES).take(ARENA_CHUNKS) {
+                self.chunks.insert(address, Chunk::new());
+                self.by_room.insert((CHUNK_PAGES, address));
+            }
+        }
+    }
+
+    /// Returns the run's address, and whether it filled a chunk that should now be collapsed.
+    fn take(&mut self, pages: usize) -> (usize, bool) {
+        self.taken_since_idle_check = true;
+        let address = self.chunk_with_room(pages);
+        self.edit(address, |chunk| {
+            let untouched = chunk.free.count() == CHUNK_PAGES && chunk.spare.count() == 0;
+            if untouched && USED_PAGES.load(Relaxed) >= LARGE_POOL_PAGES {
+                os::back_with(address, CHUNK_BYTES, Backing::Huge);
+                (chunk.huge, chunk.spare) = (true, PageSet::ALL);
+            }
+            let first = chunk.take(pages).expect("the chunk has room");
+            let filled = !chunk.huge && chunk.free.count() <= FULL_CHUNK_FREE_PAGES;
+            if filled {
+                (chunk.huge, chunk.spare) = (true, chunk.free);
+            }
+            (address + first * PAGE_BYTES, filled)
+        })
+    }
+
+    /// Gives one chunk's spares back to the kernel. False if there are none.
+    fn release_some(&mut self) -> bool {
+        let Some(&address) = self.with_spares.last() else {
+            return false;
+        };
+        self.edit(address, |chunk| {
+            if std::mem::take(&mut chunk.huge) {
+                os::back_with(address, CHUNK_BYTES, Backing::Small);
+            }
+            let spare = std::mem::take(&mut chunk.spare);
+            let has_spares =
+                |run: &std::ops::Range<usize>| spare.runs().any(|s| run.contains(&s.start));
+            for run in chunk.free.runs().filter(has_spares) {
+                // SAFETY: the pages are free, and the pool's lock keeps them so.
+                unsafe { os::discard(address + run.start * PAGE_BYTES, run.len() * PAGE_BYTES) };
+            }
+        });
+        true
+    }
+}
+
+/// Returns `pages` adjacent pages with arbitrary, initialised contents.
+pub(super) fn allocate(pages: usize) -> NonNull<u8> {
+    USED_PAGES.fetch_add(pages, Relaxed);
+    if pages > MAX_RUN_PAGES {
+        return os::map(pages * PAGE_BYTES);
+    }
+    let (address, filled_chunk) = POOL.lock().take(pages);
+    if filled_chunk {
+        os::back_with(address / CHUNK_BYTES * CHUNK_BYTES, CHUNK_BYTES, Backing::Collapsed);
+    }
+    NonNull::new(std::ptr::with_exposed_provenance_mut(address)).expect("mappings are not at zero")
+}
+
+/// # Safety
+/// `start` and `pages` describe a run from [`allocate`] that is never used again.
+pub(super) unsafe fn free(start: NonNull<u8>, pages: usize) {
+    let used = USED_PAGES.fetch_sub(pages, Relaxed) - pages;
+    if pages > MAX_RUN_PAGES {
+        // SAFETY: a run this long is a whole mapping, and the caller gives it up.
+        return unsafe { os::unmap(start, pages * PAGE_BYTES) };
+    }
+    let address = start.addr().get();
+    let first = address % CHUNK_BYTES / PAGE_BYTES;
+    let mut pool = POOL.lock();
+    pool.edit(address - address % CHUNK_BYTES, |chunk| chunk.put_back(first..first + pages));
+    if SPARE_PAGES.load(Relaxed) > MIN_SPARE_PAGES + used / SPARE_DIVISOR {
+        pool.release_some();
+    }
+}
+
+/// Resizes a run without copying, if both sizes call for a mapping of its own.
+///
+/// # Safety
+/// As [`free`], if a run is returned.
+pub(super) unsafe fn try_resize(
+    start: NonNull<u8>,
+    old_pages: usize,
+    pages: usize,
+) -> Option<NonNull<u8>> {
+    (old_pages.min(pages) > MAX_RUN_PAGES).then(|| {
+        USED_PAGES.fetch_add(pages.wrapping_sub(old_pages), Relaxed);
+        // SAFETY: a run this long is a whole mapping, and the caller drops the old address.
+        unsafe { os::remap(start, old_pages * PAGE_BYTES, pages * PAGE_BYTES) }
+    })
+}
+
+/// Gives every spare page back, holding the lock for one chunk at a time.
+pub(super) fn release_spares() {
+    let chunks = POOL.lock().with_spares.len();
+    for _ in 0..chunks {
+        POOL.lock().release_some();
+    }
+}
+
+/// Whether nothing was allocated since the last call.
+pub(super) fn was_idle() -> bool {
+    !std::mem::take(&mut POOL.lock().taken_since_idle_check)
+}
+
+pub(super) fn used_bytes() -> usize {
+    USED_PAGES.load(Relaxed) * PAGE_BYTES
+}
+
+pub(super) fn spare_bytes() -> usize {
+    SPARE_PAGES.load(Relaxed) * PAGE_BYTES
+}
