@@ -1,0 +1,181 @@
+//! `KickMap` beside hashbrown, with 64-bit keys and 32-bit payloads.
+//!
+//! `cargo bench --bench dictionary [-- MILLIONS]` grows each map from that many million keys (10 by
+//! default) to twice as many, and then churns it. Both run the same loops on the same keys, each in
+//! a process of its own so that the resident memory is its alone.
+
+use std::hint::black_box;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use cubby::dict::KickMap;
+use cubby::memory::resident_bytes;
+
+type Hashbrown = hashbrown::HashMap<u64, u32>;
+
+/// Sizes measured after the first, evenly across the doubling.
+const STEPS: u64 = 5;
+const LOOKUPS: u64 = 2_000_000;
+const LOOKUP_ROUNDS: usize = 3;
+/// Runs of the slowest-insert measurement. A stall that is the map's own recurs in each.
+const STALL_ROUNDS: usize = 2;
+
+trait Map {
+    fn empty() -> Self;
+    fn put(&mut self, key: u64, payload: u32);
+    fn find(&self, key: u64) -> Option<u32>;
+    fn delete(&mut self, key: u64) -> bool;
+}
+
+impl Map for KickMap {
+    fn empty() -> Self {
+        Self::new(64, 32)
+    }
+    #[inline(always)]
+    fn put(&mut self, key: u64, payload: u32) {
+        self.insert(key, payload.into());
+    }
+    #[inline(always)]
+    fn find(&self, key: u64) -> Option<u32> {
+        self.get(key).map(|payload| payload as u32)
+    }
+    #[inline(always)]
+    fn delete(&mut self, key: u64) -> bool {
+        self.remove(key).is_some()
+    }
+}
+
+impl Map for Hashbrown {
+    fn empty() -> Self {
+        Self::new()
+    }
+    #[inline(always)]
+    fn put(&mut self, key: u64, payload: u32) {
+        self.insert(key, payload);
+    }
+    #[inline(always)]
+    fn find(&self, key: u64) -> Option<u32> {
+        self.get(&key).copied()
+    }
+    #[inline(always)]
+    fn delete(&mut self, key: u64) -> bool {
+        self.remove(&key).is_some()
+    }
+}
+
+/// The key numbered `index`. Distinct and random-looking, with no array of keys to weigh.
+#[inline(always)]
+fn key(index: u64) -> u64 {
+    let mixed = index.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    (mixed ^ mixed >> 29).wrapping_mul(0xd6e8_feb8_6659_fd93)
+}
+
+fn nanoseconds_each(count: u64, work: impl FnOnce()) -> f64 {
+    let start = Instant::now();
+    work();
+    start.elapsed().as_secs_f64() * 1e9 / count as f64
+}
+
+/// The best time for a lookup of random keys numbered `first..first + len`, which are all present
+/// or all absent. If `chained`, each key depends on the last answer, so that lookups cannot overlap.
+#[inline(never)]
+fn lookup_ns<const CHAINED: bool>(map: &impl Map, first: u64, len: u64, present: bool) -> f64 {
+    let mut random = fastrand::Rng::with_seed(first + len);
+    let keys: Vec<u64> = (0..LOOKUPS).map(|_| key(first + random.u64(..len))).collect();
+    let zero = black_box(0);
+    let round = |_| {
+        nanoseconds_each(LOOKUPS, || {
+            let mut sum = 0u64;
+            for &key in &keys {
+                let key = if CHAINED { key ^ (sum & zero) } else { key };
+                sum += map.find(key).map_or(0, |payload| u64::from(payload) + 1);
+            }
+            assert_eq!(black_box(sum) >= LOOKUPS, present);
+        })
+    };
+    (0..LOOKUP_ROUNDS).map(round).fold(f64::INFINITY, f64::min)
+}
+
+/// Resident bits for each key beyond `log2 C(2^64, len) + 32 len`.
+fn wasted_bits(bytes: usize, len: u64) -> f64 {
+    let len = len as f64;
+    8.0 * bytes as f64 / len - (64.0 - len.log2() + std::f64::consts::LOG2_E + 32.0)
+}
+
+fn slowest_insert<M: Map>(len: u64) -> Duration {
+    let mut map = M::empty();
+    let (mut slowest, mut before) = (Duration::ZERO, Instant::now());
+    for index in 0..len {
+        map.put(key(index), index as u32);
+        let after = Instant::now();
+        slowest = slowest.max(after - before);
+        before = after;
+    }
+    slowest
+}
+
+/// Prints a line of `name<TAB>figure` for each measurement of `M`.
+fn measure<M: Map>(first_len: u64) {
+    let report = |name: &str, figure: f64| println!("{name}\t{figure}");
+    let baseline_bytes = resident_bytes();
+    let waste = |len| wasted_bits(resident_bytes() - baseline_bytes, len);
+    let (mut map, mut len, mut insert_total_ns) = (M::empty(), 0, 0.0);
+    for step in 0..=STEPS {
+        let target = first_len + first_len * step / STEPS;
+        insert_total_ns += nanoseconds_each(1, || {
+            (len..target).for_each(|index| map.put(key(index), index as u32));
+        });
+        len = target;
+        let size = format!("{:.1}M", len as f64 / 1e6);
+        report(&format!("wasted bits a key at {size}"), waste(len));
+        report(&format!("insert ns, from empty to {size}"), insert_total_ns / len as f64);
+        report(&format!("hit ns at {size}"), lookup_ns::<false>(&map, 0, len, true));
+    }
+    report("hit ns, each waiting for the last", lookup_ns::<true>(&map, 0, len, true));
+    report("miss ns", lookup_ns::<false>(&map, len, len, false));
+    let churn_ns = nanoseconds_each(len, || {
+        for index in 0..len {
+            assert!(map.delete(key(index)));
+            map.put(key(len + index), index as u32);
+        }
+    });
+    report("remove and insert ns", churn_ns);
+    report("wasted bits a key after churn", waste(len));
+    report("hit ns after churn", lookup_ns::<false>(&map, len, len, true));
+    drop(map);
+    let slowest = (0..STALL_ROUNDS).map(|_| slowest_insert::<M>(len)).min().unwrap_or_default();
+    report("slowest insert µs", slowest.as_secs_f64() * 1e6);
+}
+
+/// Runs this program again to measure `map`.
+fn figures_of(map: &str, millions: f64) -> Vec<(String, f64)> {
+    eprintln!("measuring {map}");
+    let output = Command::new(std::env::current_exe().expect("the benchmark's own path"))
+        .args([map, &millions.to_string()])
+        .stderr(Stdio::inherit())
+        .output()
+        .expect("the benchmark can start itself");
+    assert!(output.status.success(), "measuring {map} failed");
+    let parse = |line: &str| {
+        let (name, figure) = line.split_once('\t')?;
+        Some((name.to_owned(), figure.parse().ok()?))
+    };
+    String::from_utf8_lossy(&output.stdout).lines().filter_map(parse).collect()
+}
+
+fn main() {
+    let args: Vec<String> = std::env::args().skip(1).collect();
+    let millions = args.iter().find_map(|arg| arg.parse().ok()).unwrap_or(10.0);
+    let first_len = (millions * 1e6) as u64;
+    match args.first().map(String::as_str) {
+        Some("KickMap") => measure::<KickMap>(first_len),
+        Some("hashbrown") => measure::<Hashbrown>(first_len),
+        _ => {
+            let [ours, theirs] = ["KickMap", "hashbrown"].map(|map| figures_of(map, millions));
+            println!("{:<36}{:>10}{:>11}{:>8}", "", "KickMap", "hashbrown", "ratio");
+            for ((name, ours), (_, theirs)) in ours.into_iter().zip(theirs) {
+                println!("{name:<36}{ours:>10.1}{theirs:>11.1}{:>8.3}", ours / theirs);
+            }
+        }
+    }
+}

@@ -1,0 +1,377 @@
+//! The cubbies of a facility: the slots that hold its keys, with no empty one among them.
+//!
+//! The top cubby is whole pages of leaves. A tier-1 cubby is one page of bit-packed slots, which
+//! only routers point into. The last of those is the tail, in a block that fits what it holds.
+
+use std::fmt;
+
+use super::bits::{self, PAD_BYTES, Packer};
+use super::geometry::{Geometry, MAX_LEAVES, MAX_PAGES, MAX_SLOTS, MAX_SMALL_CUBBIES, TAG_BITS};
+use super::group::Matches;
+use super::mini_array::refit;
+use super::stats::count_probe;
+use crate::memory::{Block, PAGE_BYTES, Page, prefetch};
+
+const CACHE_LINE_BYTES: usize = 64;
+
+/// A slot of a facility, in 16 bits: `0, leaf, slot:5` or `1, tier-1 cubby:3, slot:12`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Location(u16);
+
+/// A [`Location`] taken apart.
+#[derive(Debug)]
+pub(super) enum Place {
+    Top { leaf: usize, slot: usize },
+    Small { cubby: usize, slot: usize },
+}
+
+impl Location {
+    const SMALL: usize = 1 << 15;
+
+    #[inline(always)]
+    pub(super) fn top(leaf: usize, slot: usize) -> Self {
+        const { assert!(MAX_LEAVES * MAX_SLOTS <= Self::SMALL) };
+        Self((leaf * MAX_SLOTS + slot) as u16)
+    }
+
+    #[inline(always)]
+    fn small(cubby: usize, slot: usize) -> Self {
+        // A slot is at least a byte, so a page has no more slots than bytes.
+        const { assert!(MAX_SMALL_CUBBIES * PAGE_BYTES <= Self::SMALL) };
+        Self((Self::SMALL + cubby * PAGE_BYTES + slot) as u16)
+    }
+
+    #[inline(always)]
+    pub(super) fn place(self) -> Place {
+        let top = usize::from(self.0);
+        match top.checked_sub(Self::SMALL) {
+            None => Place::Top { leaf: top / MAX_SLOTS, slot: top % MAX_SLOTS },
+            Some(small) => Place::Small { cubby: small / PAGE_BYTES, slot: small % PAGE_BYTES },
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn from_bytes(bytes: [u8; 2]) -> Self {
+        Self(u16::from_ne_bytes(bytes))
+    }
+
+    #[inline(always)]
+    pub(super) fn to_bytes(self) -> [u8; 2] {
+        self.0.to_ne_bytes()
+    }
+}
+
+impl fmt::Debug for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.place().fmt(f)
+    }
+}
+
+/// What a slot holds.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Slot {
+    /// At home, the low byte of the hash. Away, the home leaf, whose router has that byte.
+    pub(super) tag: u8,
+    pub(super) high: u64,
+    pub(super) payload: u64,
+}
+
+/// A leaf of the top cubby: its natives, then guests from other leaves.
+#[derive(Clone, Copy)]
+pub(super) struct Leaf<'a> {
+    geometry: &'a Geometry,
+    page: &'a [u8; PAGE_BYTES],
+    offset: usize,
+}
+
+impl Leaf<'_> {
+    #[inline(always)]
+    pub(super) fn natives(self) -> usize {
+        self.page[self.offset + self.geometry.natives_offset()].into()
+    }
+
+    #[inline(always)]
+    fn tags_at(self) -> usize {
+        self.offset + self.geometry.natives_offset() + 1
+    }
+
+    #[inline(always)]
+    fn body_bit(self, slot: usize) -> usize {
+        self.offset * 8 + slot * self.geometry.body_bits()
+    }
+
+    #[inline(always)]
+    pub(super) fn tag(self, slot: usize) -> u8 {
+        self.page[self.tags_at() + slot]
+    }
+
+    #[inline(always)]
+    pub(super) fn read(self, slot: usize) -> Slot {
+        read_body(self.geometry, self.page, self.body_bit(slot), self.tag(slot))
+    }
+
+    /// The slot and payload of `hash`, if it is among the natives.
+    #[inline(always)]
+    pub(super) fn find(self, hash: u64) -> Option<(usize, u64)> {
+        count_probe();
+        Matches::new(&self.page[self.tags_at()..], self.natives(), hash as u8).find_map(|slot| {
+            Some((slot, payload_if_match(self.geometry, self.page, self.body_bit(slot), hash)?))
+        })
+    }
+
+    /// Starts loading the whole leaf, so that the matching body does not wait for the tags.
+    #[inline(always)]
+    pub(super) fn prefetch(self) {
+        let start = self.page.as_ptr().wrapping_add(self.offset);
+        let last = self.geometry.leaf_bytes() - 1;
+        for offset in (0..last).step_by(CACHE_LINE_BYTES).chain([last]) {
+            prefetch(start.wrapping_add(offset));
+        }
+    }
+}
+
+#[inline(always)]
+fn read_body(geometry: &Geometry, bytes: &[u8], bit: usize, tag: u8) -> Slot {
+    let high = bits::read(bytes, bit, geometry.high_mask);
+    let payload = bits::read(bytes, bit + geometry.high_bits(), geometry.payload_mask);
+    Slot { tag, high, payload }
+}
+
+#[inline(always)]
+fn payload_if_match(geometry: &Geometry, bytes: &[u8], bit: usize, hash: u64) -> Option<u64> {
+    count_probe();
+    (bits::read(bytes, bit, geometry.high_mask) == geometry.high_of(hash))
+        .then(|| bits::read(bytes, bit + geometry.high_bits(), geometry.payload_mask))
+}
+
+#[repr(C)]
+pub(super) struct Cubbies {
+    pub(super) geometry: Geometry,
+    /// The top cubby from the front, and the full tier-1 cubbies from the back.
+    pages: [Option<Page>; MAX_PAGES],
+    tail: Block,
+    tail_len: u16,
+    /// Full tier-1 cubbies, which is also the number of the tail.
+    full_cubbies: u8,
+}
+
+impl Cubbies {
+    /// Cubbies with no tail, and a top cubby of which each leaf is yet to be [packed](Self::pack).
+    pub(super) fn new(geometry: Geometry, spare_pages: &mut Vec<Page>) -> Self {
+        let pages = std::array::from_fn(|page| {
+            (page < geometry.top_pages()).then(|| spare_pages.pop().unwrap_or_else(Page::new))
+        });
+        Self { geometry, pages, tail: Block::default(), tail_len: 0, full_cubbies: 0 }
+    }
+
+    /// Fills all of `leaf` from `slots`: first `natives` keys at home, then guests of these homes.
+    #[inline(always)]
+    pub(super) fn pack(
+        &mut self,
+        leaf: usize,
+        natives: usize,
+        slots: impl Iterator<Item = Slot>,
+        guest_homes: impl Iterator<Item = u8>,
+    ) {
+        let geometry = self.geometry;
+        let (page, offset) = geometry.place_of(leaf);
+        let bytes = &mut self.page_mut(page)[offset..offset + geometry.leaf_bytes()];
+        let mut tags = [0; MAX_SLOTS];
+        let mut packer = Packer::new(bytes);
+        for (tag, slot) in tags.iter_mut().zip(slots) {
+            *tag = slot.tag;
+            packer.push(slot.high, geometry.high_bits() as u32);
+            packer.push(slot.payload, geometry.shape.payload_bits.into());
+        }
+        for (tag, home) in tags[natives..].iter_mut().zip(guest_homes) {
+            *tag = home;
+        }
+        bytes[geometry.natives_offset()] = natives as u8;
+        bytes[geometry.natives_offset() + 1..].copy_from_slice(&tags[..geometry.slots()]);
+    }
+
+    /// Gives up the pages, for a rebuild to use again.
+    pub(super) fn take_pages(&mut self) -> impl Iterator<Item = Page> {
+        self.pages.iter_mut().filter_map(Option::take)
+    }
+
+    #[inline(always)]
+    fn page_mut(&mut self, page: usize) -> &mut [u8; PAGE_BYTES] {
+        self.pages[page].as_mut().expect("the page is in use")
+    }
+
+    /// `None` if there is no top cubby.
+    #[inline(always)]
+    pub(super) fn leaf(&self, leaf: usize) -> Option<Leaf<'_>> {
+        let (page, offset) = self.geometry.place_of(leaf);
+        Some(Leaf { geometry: &self.geometry, page: self.pages.get(page)?.as_ref()?, offset })
+    }
+
+    /// How many slots of `leaf` its own keys hold.
+    #[inline(always)]
+    pub(super) fn natives(&self, leaf: usize) -> usize {
+        self.leaf(leaf).map_or(0, Leaf::natives)
+    }
+
+    #[inline]
+    pub(super) fn set_natives(&mut self, leaf: usize, natives: usize) {
+        let (page, offset) = self.geometry.place_of(leaf);
+        let at = offset + self.geometry.natives_offset();
+        self.page_mut(page)[at] = natives as u8;
+    }
+
+    /// The page of a slot (`None` for the tail), and the bit offsets there of its tag and body.
+    #[inline(always)]
+    fn address(&self, location: Location) -> (Option<usize>, usize, usize) {
+        let geometry = &self.geometry;
+        match location.place() {
+            Place::Top { leaf, slot } => {
+                let (page, offset) = geometry.place_of(leaf);
+                let tag_at = offset + geometry.natives_offset() + 1 + slot;
+                (Some(page), tag_at * 8, offset * 8 + slot * geometry.body_bits())
+            }
+            Place::Small { cubby, slot } => {
+                let page = (cubby < self.full_cubbies.into()).then(|| MAX_PAGES - 1 - cubby);
+                let bit = slot * geometry.slot_bits();
+                (page, bit, bit + TAG_BITS as usize)
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn bytes(&self, page: Option<usize>) -> &[u8] {
+        match page {
+            Some(page) => &self.pages[page].as_ref().expect("the page is in use")[..],
+            None => &self.tail,
+        }
+    }
+
+    #[inline(always)]
+    fn bytes_mut(&mut self, page: Option<usize>) -> &mut [u8] {
+        match page {
+            Some(page) => self.page_mut(page),
+            None => &mut self.tail,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn read(&self, location: Location) -> Slot {
+        let (page, tag_bit, body_bit) = self.address(location);
+        let bytes = self.bytes(page);
+        // The tags of a leaf may end with its page, so a tag is not read as a word.
+        let pair = [bytes[tag_bit / 8], bytes[tag_bit.div_ceil(8)]];
+        let tag = (u16::from_le_bytes(pair) >> (tag_bit % 8)) as u8;
+        read_body(&self.geometry, bytes, body_bit, tag)
+    }
+
+    /// The payload at `location`, if the bits stored there above the tag are those of `hash`.
+    #[inline(always)]
+    pub(super) fn payload_if_match(&self, location: Location, hash: u64) -> Option<u64> {
+        let (page, _, body_bit) = self.address(location);
+        payload_if_match(&self.geometry, self.bytes(page), body_bit, hash)
+    }
+
+    #[inline(always)]
+    pub(super) fn write(&mut self, location: Location, slot: Slot) {
+        let (page, tag_bit, body_bit) = self.address(location);
+        let geometry = self.geometry;
+        let bytes = self.bytes_mut(page);
+        match location.place() {
+            Place::Top { .. } => bytes[tag_bit / 8] = slot.tag,
+            Place::Small { .. } => {
+                bits::write(bytes, tag_bit, bits::mask(TAG_BITS), slot.tag.into())
+            }
+        }
+        bits::write(bytes, body_bit, geometry.high_mask, slot.high);
+        bits::write(bytes, body_bit + geometry.high_bits(), geometry.payload_mask, slot.payload);
+    }
+
+    #[inline]
+    pub(super) fn set_payload(&mut self, location: Location, payload: u64) {
+        let (page, _, body_bit) = self.address(location);
+        let (bit, mask) = (body_bit + self.geometry.high_bits(), self.geometry.payload_mask);
+        bits::write(self.bytes_mut(page), bit, mask, payload);
+    }
+
+    /// Keys in tier-1 cubbies.
+    #[inline]
+    pub(super) fn small_len(&self) -> usize {
+        usize::from(self.full_cubbies) * self.geometry.small_cubby_slots()
+            + usize::from(self.tail_len)
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.geometry.top_slots() + self.small_len()
+    }
+
+    /// Where the key numbered `index` lies, for any index below [`len`](Self::len).
+    pub(super) fn nth(&self, index: usize) -> Location {
+        let (slots, small_slots) = (self.geometry.slots(), self.geometry.small_cubby_slots());
+        match index.checked_sub(self.geometry.top_slots()) {
+            None => Location::top(index / slots, index % slots),
+            Some(index) => Location::small(index / small_slots, index % small_slots),
+        }
+    }
+
+    #[inline]
+    fn tail_bytes(&self) -> usize {
+        (usize::from(self.tail_len) * self.geometry.slot_bits()).div_ceil(8)
+    }
+
+    /// Appends `slot` to the tail. A full tail first becomes an ordinary tier-1 cubby.
+    #[inline]
+    pub(super) fn push(&mut self, slot: Slot) -> Location {
+        if usize::from(self.tail_len) == self.geometry.small_cubby_slots() {
+            self.pages[MAX_PAGES - 1 - usize::from(self.full_cubbies)] =
+                Some(page_of(&self.tail[..self.tail_bytes()]));
+            self.full_cubbies += 1;
+            self.tail_len = 0;
+        }
+        let location = Location::small(self.full_cubbies.into(), self.tail_len.into());
+        self.tail_len += 1;
+        let needed_bytes = self.tail_bytes() + PAD_BYTES;
+        refit(&mut self.tail, needed_bytes);
+        self.write(location, slot);
+        location
+    }
+
+    /// Takes the last slot of the tail. An empty tail first gives way to the cubby before it.
+    pub(super) fn pop(&mut self) -> (Location, Slot) {
+        if self.tail_len == 0 {
+            self.full_cubbies -= 1;
+            let page = self.pages[MAX_PAGES - 1 - usize::from(self.full_cubbies)].take();
+            self.tail = Block::new(PAGE_BYTES);
+            self.tail.copy_from_slice(&page.expect("the cubby is in use")[..]);
+            self.tail_len = self.geometry.small_cubby_slots() as u16;
+        }
+        self.tail_len -= 1;
+        let location = Location::small(self.full_cubbies.into(), self.tail_len.into());
+        let slot = self.read(location);
+        let needed_bytes = self.tail_bytes() + PAD_BYTES;
+        refit(&mut self.tail, needed_bytes);
+        (location, slot)
+    }
+
+    #[inline]
+    pub(super) fn memory_bytes(&self) -> usize {
+        (self.geometry.top_pages() + usize::from(self.full_cubbies)) * PAGE_BYTES + self.tail.len()
+    }
+
+    pub(super) fn compact(&mut self) {
+        self.tail.compact();
+    }
+}
+
+fn page_of(bytes: &[u8]) -> Page {
+    let mut page = Page::new();
+    page[..bytes.len()].copy_from_slice(bytes);
+    page
+}
+
+impl Clone for Cubbies {
+    fn clone(&self) -> Self {
+        let pages = self.pages.each_ref().map(|page| page.as_ref().map(|page| page_of(&page[..])));
+        Self { pages, tail: self.tail.clone(), ..*self }
+    }
+}

@@ -1,0 +1,176 @@
+//! A facility: the keys of one range of hashes, in full cubbies and a tail.
+//!
+//! Between operations:
+//! - every slot before the end of the tail holds a key, and a top cubby has a tier-1 key to refill
+//!   a hole from;
+//! - a leaf has guests or routes, never both;
+//! - each key away from home has exactly one route.
+
+use super::Entry;
+use super::cubby::{Cubbies, Location, Place, Slot};
+use super::geometry::Geometry;
+use super::kick_tree;
+use super::router::{MAX_ROUTES, Routers};
+
+#[derive(Clone)]
+#[repr(C)]
+pub(super) struct Facility {
+    pub(super) routers: Routers,
+    pub(super) cubbies: Cubbies,
+    /// The least aligned hash of the range.
+    pub(super) start: u64,
+    /// The length at which the facility is rebuilt or split.
+    pub(super) grow_at: u32,
+}
+
+impl Facility {
+    #[inline(always)]
+    pub(super) fn geometry(&self) -> &Geometry {
+        &self.cubbies.geometry
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.cubbies.len()
+    }
+
+    pub(super) fn depth(&self) -> u32 {
+        self.geometry().depth()
+    }
+
+    /// The least aligned hash of the next facility.
+    pub(super) fn end(&self) -> Option<u64> {
+        (self.start | u64::MAX >> self.depth()).checked_add(1)
+    }
+
+    /// The least aligned hash of the leaf after `leaf`.
+    pub(super) fn leaf_end(&self, leaf: usize) -> Option<u64> {
+        if leaf + 1 == self.geometry().leaves() {
+            return self.end();
+        }
+        Some(self.start + self.geometry().leaf_start(leaf + 1))
+    }
+
+    /// Where `hash` lies, and its payload.
+    #[inline(always)]
+    pub(super) fn find(&self, hash: u64) -> Option<(Location, u64)> {
+        let home = self.geometry().leaf_of(hash);
+        if let Some(leaf) = self.cubbies.leaf(home) {
+            leaf.prefetch();
+            if let Some((slot, payload)) = leaf.find(hash) {
+                return Some((Location::top(home, slot), payload));
+            }
+        }
+        self.find_away(home, hash)
+    }
+
+    #[inline(never)]
+    fn find_away(&self, home: usize, hash: u64) -> Option<(Location, u64)> {
+        self.routers.of(home).find(hash as u8, |location| {
+            Some((location, self.cubbies.payload_if_match(location, hash)?))
+        })
+    }
+
+    #[inline]
+    pub(super) fn prefetch_leaf(&self, home: usize) {
+        self.routers.prefetch(home);
+        if let Some(leaf) = self.cubbies.leaf(home) {
+            leaf.prefetch();
+        }
+    }
+
+    /// Adds a key that is absent, and returns how many it displaced; `None` if it has no room.
+    #[inline]
+    pub(super) fn insert(&mut self, Entry { hash, payload }: Entry) -> Option<u32> {
+        let geometry = self.geometry();
+        let home = geometry.leaf_of(hash);
+        if self.routers.of(home).len() == MAX_ROUTES || self.len() == geometry.room() {
+            return None;
+        }
+        let slot = Slot { tag: hash as u8, high: geometry.high_of(hash), payload };
+        Some(kick_tree::insert(&mut self.cubbies, &mut self.routers, home, slot))
+    }
+
+    /// Removes `hash`, which lies at `location`, and returns how many keys moved: at most two.
+    pub(super) fn remove(&mut self, hash: u64, location: Location) -> u32 {
+        let home = self.geometry().leaf_of(hash);
+        let router = self.routers.of(home);
+        let (hole, moves) = match location.place() {
+            Place::Top { leaf, .. } if leaf == home => (self.close_native(home, location), 1),
+            _ => {
+                self.routers.remove(home, router.route_to(location));
+                (location, 0)
+            }
+        };
+        let (last, slot) = self.cubbies.pop();
+        if last == hole {
+            return moves;
+        }
+        self.cubbies.write(hole, slot);
+        self.routers.redirect(slot.tag.into(), last, hole);
+        moves + 1
+    }
+
+    /// Fills a hole among the natives of `home` with another of its keys, and returns the hole that
+    /// this leaves, which any key away from home may take.
+    fn close_native(&mut self, home: usize, hole: Location) -> Location {
+        let router = self.routers.of(home);
+        if let Some(newest) = router.len().checked_sub(1) {
+            let (tag, away) = router.route(newest);
+            self.cubbies.write(hole, Slot { tag, ..self.cubbies.read(away) });
+            self.routers.remove(home, newest);
+            return away;
+        }
+        let natives = self.cubbies.natives(home) - 1;
+        let last = Location::top(home, natives);
+        self.cubbies.write(hole, self.cubbies.read(last));
+        self.cubbies.set_natives(home, natives);
+        last
+    }
+
+    fn first_hash(&self, leaf: usize) -> u64 {
+        self.geometry().shape.first_hash(self.start + self.geometry().leaf_start(leaf))
+    }
+
+    /// Visits the keys whose home is `home`.
+    #[inline(always)]
+    pub(super) fn visit_leaf(&self, home: usize, mut visit: impl FnMut(Entry)) {
+        let (geometry, first_hash) = (*self.geometry(), self.first_hash(home));
+        let mut visit = |tag, Slot { high, payload, .. }| {
+            visit(Entry { hash: geometry.restore(first_hash, tag, high), payload });
+        };
+        if let Some(leaf) = self.cubbies.leaf(home) {
+            for slot in (0..leaf.natives()).map(|slot| leaf.read(slot)) {
+                visit(slot.tag, slot);
+            }
+        }
+        let router = self.routers.of(home);
+        for (tag, location) in (0..router.len()).map(|route| router.route(route)) {
+            visit(tag, self.cubbies.read(location));
+        }
+    }
+
+    /// The key numbered `index`, for any index below [`len`](Self::len).
+    pub(super) fn nth(&self, index: usize) -> Entry {
+        let location = self.cubbies.nth(index);
+        let Slot { tag, high, payload } = self.cubbies.read(location);
+        let (home, tag) = match location.place() {
+            Place::Top { leaf, slot } if slot < self.cubbies.natives(leaf) => (leaf, tag),
+            _ => {
+                let router = self.routers.of(tag.into());
+                (tag.into(), router.route(router.route_to(location)).0)
+            }
+        };
+        Entry { hash: self.geometry().restore(self.first_hash(home), tag, high), payload }
+    }
+
+    #[inline]
+    pub(super) fn memory_bytes(&self) -> usize {
+        size_of::<Self>() + self.cubbies.memory_bytes() + self.routers.memory_bytes()
+    }
+
+    pub(super) fn compact(&mut self) {
+        self.cubbies.compact();
+        self.routers.compact();
+    }
+}

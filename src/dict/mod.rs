@@ -1,0 +1,46 @@
+//! A succinct dictionary from word keys to fixed-width payloads.
+//!
+//! [`KickMap`] is the k-kick tree hash table of Bender, Farach-Colton, Kuszmaul, Kuszmaul and Liu,
+//! "On the Optimal Time/Space Tradeoff for Hash Tables". `docs/kick-tree.md` has its layout.
+//!
+//! ```
+//! use cubby::dict::KickMap;
+//!
+//! let mut ages = KickMap::new(64, 7);
+//! ages.insert(4_815_162_342, 108);
+//! assert_eq!(ages.get(4_815_162_342), Some(108));
+//! ```
+
+mod bits;
+mod cubby;
+mod directory;
+mod facility;
+mod geometry;
+mod group;
+mod iter;
+mod kick_tree;
+mod map;
+mod mini_array;
+mod options;
+mod permutation;
+mod rebuild;
+mod router;
+mod stats;
+mod table;
+#[cfg(test)]
+mod tests;
+
+pub use iter::Iter;
+pub use map::KickMap;
+pub use options::Options;
+pub use stats::Stats;
+
+/// The width of a [`KickMap::position`], and so of a [`KickMap::scan`] cursor.
+pub const POSITION_BITS: u32 = 44;
+
+/// A permuted key, called its hash, with its payload.
+#[derive(Clone, Copy, Debug, Default)]
+struct Entry {
+    hash: u64,
+    payload: u64,
+}

@@ -1,0 +1,231 @@
+//! Tier rebuilds: streaming the keys of a facility into a top cubby of another size.
+//!
+//! Splits and merges are the same two steps, [`Rebuild::drain`] and [`Rebuild::build`], with two
+//! facilities on one side. Each handles a bounded number of keys, whatever the size of the map.
+
+use std::cell::RefCell;
+
+use super::Entry;
+use super::cubby::{Cubbies, Location, Slot};
+use super::facility::Facility;
+use super::geometry::{BARE_ROUTER_KEYS, Geometry, MAX_LEAVES, MAX_PAGES, MAX_SLOTS};
+use super::options::Shape;
+use super::router::{MAX_ROUTES, Routers};
+use crate::memory::Page;
+
+/// Keys that a rebuild leaves in the tail at least, so that a few deletes do not undo it.
+const RESERVE_KEYS: usize = 32;
+/// A growing facility is rebuilt when tier 1 is about this fraction of the top cubby.
+const GROWTH_DIVISOR: usize = 6;
+/// A shrinking facility moves about this fraction of its keys down to tier 1.
+const SHRINK_DIVISOR: usize = 10;
+
+/// Which way a facility is heading, and so on which side it needs leeway.
+#[derive(Clone, Copy)]
+pub(super) enum Trend {
+    Growing,
+    Shrinking,
+}
+
+/// The length at which a facility like this one splits.
+#[inline]
+pub(super) fn split_len(geometry: &Geometry) -> usize {
+    (MAX_LEAVES * MAX_SLOTS).min((MAX_PAGES - 1) * geometry.small_cubby_slots())
+}
+
+/// Whether deletes have used up tier 1, or left a facility without a top cubby too many routers.
+#[inline]
+pub(super) fn must_shrink(facility: &Facility) -> bool {
+    match facility.geometry().top_pages() {
+        0 => facility.len() < facility.geometry().leaves() / 2 * (BARE_ROUTER_KEYS / 2),
+        _ => facility.cubbies.small_len() == 0,
+    }
+}
+
+/// The length at which a facility just built with `len` keys is next rebuilt.
+///
+/// It is a little above a whole number of pages, so that tier 1 then all but empties. `noise`
+/// staggers it: facilities fill in step, and would otherwise all rebuild at once.
+fn next_growth(geometry: &Geometry, len: usize, noise: usize) -> usize {
+    let (page_slots, split_len) = (geometry.small_cubby_slots(), split_len(geometry));
+    let wanted =
+        (geometry.top_slots() + geometry.top_slots() / GROWTH_DIVISOR + noise % page_slots)
+            .saturating_sub(page_slots)
+            .max(len + len / 16);
+    let top_slots = (geometry.top_pages() + 1..MAX_PAGES)
+        .map(|pages| Geometry::paged(geometry.shape, geometry.depth(), pages).top_slots())
+        .find(|&top_slots| top_slots >= wanted)
+        .unwrap_or(split_len);
+    let grow_at = top_slots + RESERVE_KEYS + (noise >> 16) % RESERVE_KEYS;
+    match geometry.top_pages() {
+        0 => grow_at.min(geometry.leaves() * BARE_ROUTER_KEYS * 3),
+        _ => grow_at.min(split_len),
+    }
+}
+
+/// A key that its leaf has no slot for.
+#[derive(Clone, Copy, Default)]
+struct Away {
+    entry: u16,
+    home: u8,
+    route: u8,
+}
+
+/// The keys of a facility, sorted to their leaves.
+#[derive(Default)]
+struct Sorted {
+    /// For each leaf, how many keys it is home to.
+    counts: Vec<u16>,
+    /// For each leaf, the entries that it holds.
+    leaves: Vec<[u16; MAX_SLOTS]>,
+    away: Vec<Away>,
+    /// Entries for which there is no room, in rising order.
+    refused: Vec<usize>,
+}
+
+impl Sorted {
+    fn sort(&mut self, geometry: Geometry, entries: &[Entry]) {
+        self.counts.clear();
+        self.counts.resize(geometry.leaves(), 0);
+        self.leaves.resize(geometry.leaves(), [0; MAX_SLOTS]);
+        self.away.clear();
+        self.refused.clear();
+        let (counts, leaves) = (&mut self.counts[..], &mut self.leaves[..]);
+        for (index, entry) in entries.iter().enumerate().take(geometry.room()) {
+            let home = geometry.leaf_of(entry.hash);
+            let rank = usize::from(counts[home]);
+            match rank.checked_sub(geometry.slots()) {
+                None => leaves[home][rank] = index as u16,
+                Some(route @ ..MAX_ROUTES) => {
+                    self.away.push(Away {
+                        entry: index as u16,
+                        home: home as u8,
+                        route: route as u8,
+                    });
+                }
+                Some(_) => self.refused.push(index),
+            }
+            counts[home] += 1;
+        }
+        self.refused.extend(geometry.room()..entries.len());
+    }
+
+    /// Packs each leaf with its natives and then with guests; keys still left go to tier 1.
+    fn pack(&mut self, entries: &[Entry], cubbies: &mut Cubbies) -> Routers {
+        let geometry = cubbies.geometry;
+        let counts = self.counts.iter().map(|&count| usize::from(count));
+        let mut routers =
+            Routers::new(counts.clone().map(|count| count.saturating_sub(geometry.slots())));
+        let slot_of = |entry: u16, tag: Option<u8>| {
+            let Entry { hash, payload } = entries[usize::from(entry)];
+            Slot { tag: tag.unwrap_or(hash as u8), high: geometry.high_of(hash), payload }
+        };
+        let mut route = |away: &Away, location| {
+            routers.set(
+                away.home.into(),
+                away.route.into(),
+                slot_of(away.entry, None).tag,
+                location,
+            );
+        };
+        let mut waiting = &self.away[..];
+        for (leaf, count) in counts.enumerate().filter(|_| geometry.top_pages() > 0) {
+            let natives = count.min(geometry.slots());
+            let guests;
+            (guests, waiting) = waiting.split_at(geometry.slots() - natives);
+            let held = &mut self.leaves[leaf][..geometry.slots()];
+            for (slot, guest) in (natives..).zip(guests) {
+                held[slot] = guest.entry;
+                route(guest, Location::top(leaf, slot));
+            }
+            let slots = held.iter().map(|&entry| slot_of(entry, None));
+            cubbies.pack(leaf, natives, slots, guests.iter().map(|guest| guest.home));
+        }
+        for away in waiting {
+            route(away, cubbies.push(slot_of(away.entry, Some(away.home))));
+        }
+        routers
+    }
+}
+
+/// Keys and pages on their way between facilities. One per thread, of about 160 KiB at most.
+#[derive(Default)]
+pub(super) struct Rebuild {
+    entries: Vec<Entry>,
+    pages: Vec<Page>,
+    sorted: Sorted,
+}
+
+impl Rebuild {
+    /// Runs `work` with this thread's buffers.
+    pub(super) fn with<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        thread_local!(static BUFFERS: RefCell<Rebuild> = RefCell::default());
+        BUFFERS.with_borrow_mut(|rebuild| {
+            let result = work(rebuild);
+            rebuild.pages.clear();
+            result
+        })
+    }
+
+    /// Takes the keys and pages of `facility`, which must then be replaced.
+    pub(super) fn drain(&mut self, facility: &mut Facility) {
+        let first = self.entries.len();
+        self.entries.reserve_exact(facility.len());
+        self.entries.resize(first + facility.len(), Entry::default());
+        let mut free = self.entries[first..].iter_mut();
+        for leaf in 0..facility.geometry().leaves() {
+            facility.prefetch_leaf(leaf + 2);
+            facility.visit_leaf(leaf, |entry| *free.next().expect("as many keys as slots") = entry);
+        }
+        self.pages.extend(facility.cubbies.take_pages());
+    }
+
+    /// Makes the facility of `depth` at `start` from the drained keys that are not below `start`.
+    /// Keys that would overflow a router go to `refuse`.
+    pub(super) fn build(
+        &mut self,
+        shape: Shape,
+        (start, depth): (u64, u32),
+        trend: Trend,
+        mut refuse: impl FnMut(Entry),
+    ) -> Facility {
+        let first = self.move_back(|entry| shape.align(entry.hash) >= start);
+        // Each further round has fewer keys, and fewer leaves unless it is the last.
+        let geometry = loop {
+            let len = self.entries.len() - first;
+            let small_len = match trend {
+                Trend::Growing => RESERVE_KEYS,
+                Trend::Shrinking => RESERVE_KEYS.max(len / SHRINK_DIVISOR),
+            };
+            let geometry = Geometry::filled_by(shape, depth, len.saturating_sub(small_len), len);
+            self.sorted.sort(geometry, &self.entries[first..]);
+            if self.sorted.refused.is_empty() {
+                break geometry;
+            }
+            for index in self.sorted.refused.iter().rev() {
+                refuse(self.entries.swap_remove(first + index));
+            }
+        };
+        let entries = &self.entries[first..];
+        let mut cubbies = Cubbies::new(geometry, &mut self.pages);
+        let routers = self.sorted.pack(entries, &mut cubbies);
+        let noise = entries.last().map_or(0, |entry| entry.hash as usize);
+        let grow_at = next_growth(&geometry, entries.len(), noise) as u32;
+        self.entries.truncate(first);
+        Facility { routers, cubbies, start, grow_at }
+    }
+
+    /// Moves the entries that are `chosen` behind the others, and returns where they begin.
+    fn move_back(&mut self, chosen: impl Fn(&Entry) -> bool) -> usize {
+        // Entries come leaf by leaf, so that only one leaf's are out of place, and none is unless
+        // the facility is being split.
+        let mut first = 0;
+        for index in 0..self.entries.len() {
+            if !chosen(&self.entries[index]) {
+                self.entries.swap(first, index);
+                first += 1;
+            }
+        }
+        first
+    }
+}
