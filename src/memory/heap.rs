@@ -190,11 +190,15 @@ impl Heap {
         self.draining_slabs > 0
     }
 
-    /// Moves a record out of a draining slab, and returns its new handle.
+    /// Whether a record is in a draining slab.
     #[inline]
-    pub(crate) fn relocate(&mut self, handle: Handle) -> Option<Handle> {
-        let draining = self.slabs[handle.slab()].is_draining();
-        draining.then(|| self.move_record(handle, self.get(handle).len()))
+    pub(crate) fn must_relocate(&self, handle: Handle) -> bool {
+        self.slabs[handle.slab()].is_draining()
+    }
+
+    /// Moves a record out of a draining slab, and returns its new handle.
+    pub(crate) fn relocate(&mut self, handle: Handle) -> Handle {
+        self.move_record(handle, self.get(handle).len())
     }
 
     /// Notes that the holes which are left are not worth another attempt.

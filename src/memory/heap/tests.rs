@@ -22,7 +22,9 @@ fn compact(heap: &mut Heap, model: &mut Model) {
         step = heap.plan_compaction(from);
     }
     for (handle, _) in model.iter_mut() {
-        *handle = heap.relocate(*handle).unwrap_or(*handle);
+        if heap.must_relocate(*handle) {
+            *handle = heap.relocate(*handle);
+        }
     }
     heap.finish_compaction();
     assert!(!heap.is_draining());

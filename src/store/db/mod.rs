@@ -1,0 +1,221 @@
+//! The operations on a database, and the one point that every change passes.
+
+mod collections;
+mod expiry;
+mod keys;
+mod strings;
+mod traversal;
+
+use parking_lot::MutexGuard;
+use smallvec::SmallVec;
+
+pub use strings::Expiry;
+
+use super::Store;
+use super::key::Key;
+use super::observer::{Event, Subject};
+use super::partition::Partition;
+use super::shard::{Shard, ShardSet};
+use super::table::{Slot, Vacancy};
+use super::value::Item;
+
+pub(super) type Guards<'s> = SmallVec<[MutexGuard<'s, Shard>; 4]>;
+
+/// One database, inside a [`Txn`](super::Txn).
+///
+/// Every operation panics if given a key whose shard the transaction has not locked.
+pub struct Db<'s> {
+    pub(super) store: &'s Store,
+    pub(super) locked: ShardSet,
+    /// In the order of their numbers.
+    pub(super) guards: Guards<'s>,
+    pub(super) index: usize,
+    pub(super) hint: Option<&'s Key<'s>>,
+    pub(super) origin: u64,
+    pub(super) now_ms: u64,
+    pub(super) expired_before_ms: u64,
+    pub(super) changes: u64,
+}
+
+/// A key about to be written, and what the lookup found.
+#[derive(Clone, Copy)]
+struct Target<'k> {
+    key: &'k Key<'k>,
+    shard: usize,
+    found: Result<Slot, Vacancy>,
+}
+
+/// Binds `$key` to the encoding of `$bytes`. A macro, since the encoding lives in the caller's frame.
+macro_rules! encode {
+    ($db:expr, $bytes:expr => $key:ident) => {
+        let encoded;
+        let $key = match $db.hint {
+            Some(hint) if std::ptr::eq(hint.bytes(), $bytes) => hint,
+            _ => {
+                encoded = $crate::store::Key::new($bytes);
+                &encoded
+            }
+        };
+    };
+}
+use encode;
+
+impl<'s> Db<'s> {
+    #[inline]
+    pub(super) fn new(store: &'s Store, locked: ShardSet, guards: Guards<'s>, now_ms: u64) -> Self {
+        Self {
+            store,
+            locked,
+            guards,
+            index: 0,
+            hint: None,
+            origin: 0,
+            now_ms,
+            expired_before_ms: now_ms,
+            changes: 0,
+        }
+    }
+
+    /// The database's number.
+    pub(crate) fn index(&self) -> usize {
+        self.index
+    }
+
+    /// The transaction's instant, in Unix time.
+    #[inline]
+    pub(crate) fn now_ms(&self) -> u64 {
+        self.now_ms
+    }
+
+    #[inline]
+    fn guard_index(&self, shard: usize) -> usize {
+        assert!(self.locked.contains(shard), "the key's shard is not locked");
+        if self.guards.len() == 1 { 0 } else { self.locked.below(shard).len() }
+    }
+
+    #[inline]
+    pub(super) fn shard(&self, shard: usize) -> &Shard {
+        &self.guards[self.guard_index(shard)]
+    }
+
+    #[inline]
+    pub(super) fn shard_mut(&mut self, shard: usize) -> &mut Shard {
+        let index = self.guard_index(shard);
+        &mut self.guards[index]
+    }
+
+    #[inline]
+    fn partition(&mut self, shard: usize) -> &mut Partition {
+        let db = self.index;
+        self.shard_mut(shard).partition_mut(db)
+    }
+
+    pub(super) fn assert_all_locked(&self) {
+        assert_eq!(self.guards.len(), self.store.shard_count(), "the operation needs every shard");
+    }
+
+    #[inline]
+    fn is_expired(&self, partition: &Partition, slot: Slot) -> bool {
+        partition
+            .table
+            .deadline_ms(slot)
+            .is_some_and(|deadline_ms| deadline_ms < self.expired_before_ms)
+    }
+
+    /// Finds a key, with whether it has expired.
+    #[inline]
+    fn locate(&self, db: usize, key: &Key) -> Option<(&Partition, Slot, bool)> {
+        let partition = self.shard(self.store.shard_of(key)).partition(db)?;
+        let slot = partition.table.find(key).ok()?;
+        Some((partition, slot, self.is_expired(partition, slot)))
+    }
+
+    pub(super) fn peek_in(&self, db: usize, key: &[u8]) -> Option<Item<'_>> {
+        encode!(self, key => key);
+        let (partition, slot, expired) = self.locate(db, key)?;
+        (!expired).then(|| partition.item(slot))
+    }
+
+    /// Finds a live key, and removes an expired one unless expiry is on hold.
+    #[inline]
+    fn find_live(&mut self, key: &Key) -> Option<Slot> {
+        let (_, slot, expired) = self.locate(self.index, key)?;
+        if expired && self.store.removes_expired_keys() {
+            self.expire(self.store.shard_of(key), key.bytes(), slot);
+        }
+        (!expired).then_some(slot)
+    }
+
+    /// Looks a key up in order to write it.
+    #[inline]
+    fn target<'k>(&mut self, key: &'k Key<'k>) -> Target<'k> {
+        let (shard, expired_before_ms) = (self.store.shard_of(key), self.expired_before_ms);
+        let table = &self.partition(shard).table;
+        let mut found = table.find(key);
+        if let Ok(slot) = found
+            && table.deadline_ms(slot).is_some_and(|deadline_ms| deadline_ms < expired_before_ms)
+        {
+            self.expire(shard, key.bytes(), slot);
+            found = self.partition(shard).table.find(key);
+        }
+        Target { key, shard, found }
+    }
+
+    /// The point that every change passes. `apply` changes the key at `old`, or creates it, and
+    /// says whether it did; `event` then goes to the observers.
+    #[inline]
+    fn change(
+        &mut self,
+        shard: usize,
+        key: &[u8],
+        old: Option<Slot>,
+        event: Event,
+        apply: impl FnOnce(&mut Partition) -> bool,
+    ) -> bool {
+        let db = self.index;
+        let locked = self.shard_mut(shard);
+        if !apply(locked.partition_mut(db)) {
+            return false;
+        }
+        locked.counters.changes += 1;
+        self.changes += u64::from(event != Event::EXPIRED);
+        if self.store.observers.any() {
+            self.tell_observers(shard, key, old.is_none(), event);
+        }
+        true
+    }
+
+    #[inline(never)]
+    fn tell_observers(&self, shard: usize, key: &[u8], created: bool, event: Event) {
+        let subject = Subject { db: self.index, key, shard, origin: self.origin };
+        for observer in self.store.observers.active() {
+            observer.changed(subject, event);
+            if created {
+                observer.announced(subject, Event::NEW);
+            }
+            observer.announced(subject, event);
+        }
+    }
+
+    /// Announces a keyspace event beyond the one that a write announces itself.
+    #[inline]
+    pub(crate) fn announce(&self, key: &[u8], event: Event) {
+        if self.store.observers.any() {
+            encode!(self, key => encoded);
+            let subject = Subject {
+                db: self.index,
+                key,
+                shard: self.store.shard_of(encoded),
+                origin: self.origin,
+            };
+            self.store.observers.active().for_each(|observer| observer.announced(subject, event));
+        }
+    }
+
+    fn remove_slot(&mut self, shard: usize, key: &[u8], slot: Slot, event: Event) {
+        self.change(shard, key, Some(slot), event, |partition| {
+            partition.remove(slot);
+            true
+        });
+    }
+}

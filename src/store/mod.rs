@@ -1,0 +1,201 @@
+//! Byte keys and their values, in shards that threads lock independently. Knows nothing of RESP.
+//!
+//! ```
+//! use std::time::Duration;
+//! use cubby::store::{Clock, Expiry, Store};
+//!
+//! let clock = Clock::manual(1_000);
+//! let store = Store::new(8, 1, clock.clone());
+//! let key = b"user:42:visits";
+//! store.transaction([key]).db(0).set(key, b"77", Expiry::At(1_500));
+//! assert_eq!(store.transaction([key]).db(0).get(key)?.as_deref(), Some(&b"77"[..]));
+//!
+//! clock.advance(Duration::from_secs(1));
+//! assert!(store.transaction([key]).db(0).get(key)?.is_none());
+//! # Ok::<(), cubby::store::WrongType>(())
+//! ```
+
+mod clock;
+mod db;
+mod deadlines;
+mod interner;
+mod key;
+mod maintenance;
+mod objects;
+mod observer;
+mod partition;
+mod reaper;
+mod shard;
+mod stats;
+mod table;
+#[cfg(test)]
+pub(crate) mod testing;
+#[cfg(test)]
+mod tests;
+mod text;
+mod txn;
+pub(crate) mod types;
+mod value;
+mod varint;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+
+pub use clock::Clock;
+pub use db::{Db, Expiry};
+pub(crate) use key::Key;
+pub(crate) use observer::{Event, EventClass, Hook, Interest, Observer, Subject};
+pub(crate) use reaper::reaper_counts;
+pub(crate) use shard::{MAX_SHARDS, ShardSet};
+pub(crate) use stats::{ShapeStats, Stats};
+pub use text::Bytes;
+pub(crate) use text::{Text, canonical_integer};
+pub use txn::Txn;
+pub use value::WrongType;
+pub(crate) use value::{Draft, Item, Kind, OwnedValue, Value, View};
+
+use maintenance::Upkeep;
+use observer::Observers;
+use shard::{Shard, set_bits};
+use table::Table;
+
+/// Numbered databases of keys, shared between threads.
+pub struct Store {
+    shards: Box<[Mutex<Shard>]>,
+    shard_bits: u32,
+    databases: usize,
+    clock: Clock,
+    observers: Observers,
+    expiry_holds: Arc<AtomicUsize>,
+    upkeep: Mutex<Upkeep>,
+}
+
+/// While one lives, expired keys are hidden from reads but stay, as on a replica.
+pub(crate) struct ExpiryHold(Arc<AtomicUsize>);
+
+impl Drop for ExpiryHold {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Relaxed);
+    }
+}
+
+impl Store {
+    /// An empty store. Twice as many shards as threads is a good number.
+    ///
+    /// # Panics
+    /// Unless `shards` is a power of two up to 64.
+    pub fn new(shards: usize, databases: usize, clock: Clock) -> Self {
+        assert!(
+            shards.is_power_of_two() && shards <= MAX_SHARDS,
+            "shards must be a power of two up to {MAX_SHARDS}"
+        );
+        let shard_bits = shards.ilog2();
+        Self {
+            shards: (0..shards).map(|number| Mutex::new(Shard::new(number, shard_bits))).collect(),
+            shard_bits,
+            databases,
+            clock,
+            observers: Observers::default(),
+            expiry_holds: Arc::default(),
+            upkeep: Mutex::default(),
+        }
+    }
+
+    /// Locks the shards of these keys, in every database. A thread must hold one transaction at a time.
+    pub fn transaction(&self, keys: impl IntoIterator<Item: AsRef<[u8]>>) -> Txn<'_> {
+        let shard = |key: &[u8]| ShardSet::of(self.shard_of(&Key::new(key)));
+        self.lock(
+            keys.into_iter().fold(ShardSet::NONE, |set, key| set | shard(key.as_ref())),
+            self.now_ms(),
+        )
+    }
+
+    /// Locks shards in ascending order, which rules out deadlock.
+    #[inline]
+    pub(crate) fn lock(&self, shards: ShardSet, now_ms: u64) -> Txn<'_> {
+        let shards = shards.below(self.shards.len());
+        let mut txn = Txn(Db::new(self, shards, Default::default(), now_ms));
+        shards.iter().for_each(|shard| txn.0.guards.push(self.shards[shard].lock()));
+        txn
+    }
+
+    #[inline]
+    pub(crate) fn key<'a>(&self, bytes: &'a [u8]) -> Key<'a> {
+        Key::new(bytes)
+    }
+
+    #[inline]
+    pub(crate) fn shard_of(&self, key: &Key) -> usize {
+        key.core.0.unbounded_shr(64 - self.shard_bits) as usize
+    }
+
+    pub(crate) fn shard_count(&self) -> usize {
+        self.shards.len()
+    }
+
+    pub(crate) fn databases(&self) -> usize {
+        self.databases
+    }
+
+    pub(crate) fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    #[inline]
+    pub(crate) fn now_ms(&self) -> u64 {
+        self.clock.now_ms()
+    }
+
+    /// Starts loading the leaves of up to 64 keys, then their records, so that the cache misses of a
+    /// batch overlap. Shards that are in use are passed over.
+    pub(crate) fn prefetch(&self, db: usize, keys: &[Key]) {
+        let (mut shards, mut keys_by_shard) = (ShardSet::NONE, [0u64; MAX_SHARDS]);
+        for (index, key) in keys.iter().take(64).enumerate() {
+            shards |= ShardSet::of(self.shard_of(key));
+            keys_by_shard[self.shard_of(key)] |= 1 << index;
+        }
+        self.for_idle_shards(db, shards, |shard, table| {
+            set_bits(keys_by_shard[shard]).for_each(|index| table.prefetch_leaf(&keys[index]));
+        });
+        self.for_idle_shards(db, shards, |shard, table| {
+            set_bits(keys_by_shard[shard]).for_each(|index| table.prefetch_record_of(&keys[index]));
+        });
+    }
+
+    #[inline]
+    fn for_idle_shards(&self, db: usize, shards: ShardSet, visit: impl Fn(usize, &Table)) {
+        for shard in shards.iter().filter_map(|shard| self.shards[shard].try_lock()) {
+            shard
+                .partition(db)
+                .into_iter()
+                .for_each(|partition| visit(shard.number, &partition.table));
+        }
+    }
+
+    /// Gives a hook its observer, which hears of changes while an [`Interest`] in the hook lives.
+    pub(crate) fn observe(&self, hook: Hook, observer: Arc<dyn Observer>) {
+        self.observers.install(hook, observer);
+    }
+
+    pub(crate) fn interest(&self, hook: Hook) -> Interest {
+        self.observers.interest(hook)
+    }
+
+    pub(crate) fn hold_expiry(&self) -> ExpiryHold {
+        self.expiry_holds.fetch_add(1, Relaxed);
+        ExpiryHold(Arc::clone(&self.expiry_holds))
+    }
+
+    fn removes_expired_keys(&self) -> bool {
+        self.expiry_holds.load(Relaxed) == 0
+    }
+
+    /// Locks one shard at a time, so the caller must hold none; see [`Txn::stats`].
+    pub(crate) fn stats(&self) -> Stats {
+        let mut stats = Stats::default();
+        self.shards.iter().for_each(|shard| stats.add(&shard.lock()));
+        stats
+    }
+}

@@ -1,0 +1,275 @@
+//! One shard's part of one database: how values of every type are laid out in its table.
+//!
+//! ```text
+//! tag = kind << 2 | body      the entry's value
+//!   Plain                     a string, or a packed body without a template
+//!   SharedTemplate            the template's two-byte id, then the body
+//!   OwnTemplate               varint(length), the template, then the body
+//!   Object                    the number of a large value
+//! ```
+
+use super::deadlines::DeadlineBounds;
+use super::interner::{InternId, Interner};
+use super::key::{Codec, Key};
+use super::maintenance::Repacking;
+use super::objects::Objects;
+use super::table::{Content, Entry, Slot, Table, Vacancy};
+use super::value::{Item, Kind, Large, OwnedValue, Packed, Value};
+use super::varint::Varint;
+use super::{Text, reaper};
+
+/// Longer templates are not shared, which bounds the table of them.
+const MAX_SHARED_TEMPLATE_BYTES: usize = 4096;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Body {
+    Plain,
+    SharedTemplate,
+    OwnTemplate,
+    Object,
+}
+
+impl Body {
+    #[inline]
+    fn of(tag: u8) -> Self {
+        [Self::Plain, Self::SharedTemplate, Self::OwnTemplate, Self::Object][usize::from(tag % 4)]
+    }
+
+    fn tag(self, kind: Kind) -> u8 {
+        (kind as u8) << 2 | self as u8
+    }
+}
+
+/// What an entry refers to outside its record.
+#[derive(Clone, Copy)]
+enum Attachment {
+    Template(InternId),
+    Object(usize),
+}
+
+/// A value to write.
+pub(super) enum NewValue<'a> {
+    String(Text<'a>),
+    Packed(Kind, Packed<'a>),
+    Large(Kind, Box<dyn Large>),
+}
+
+pub(super) struct Partition {
+    pub(super) table: Table,
+    pub(super) objects: Objects,
+    pub(super) templates: Interner,
+    pub(super) deadline_bounds: DeadlineBounds,
+    pub(super) expiring_keys: usize,
+    pub(super) deadline_sum_ms: u128,
+    pub(super) repacking: Option<Repacking>,
+}
+
+impl Partition {
+    pub(super) fn new(shard: usize, shard_bits: u32) -> Self {
+        Self {
+            table: Table::for_shard(shard, shard_bits),
+            objects: Objects::default(),
+            templates: Interner::default(),
+            deadline_bounds: DeadlineBounds::default(),
+            expiring_keys: 0,
+            deadline_sum_ms: 0,
+            repacking: None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn kind(&self, slot: Slot) -> Kind {
+        Kind::ALL[usize::from(self.table.tag(slot) >> 2)]
+    }
+
+    #[inline]
+    pub(super) fn item(&self, slot: Slot) -> Item<'_> {
+        let Entry { tag, deadline_ms, value } = self.table.entry(slot);
+        Item {
+            value: if tag == 0 { Value::String(value) } else { self.collection(tag, value) },
+            deadline_ms,
+        }
+    }
+
+    fn collection<'a>(&'a self, tag: u8, stored: Text<'a>) -> Value<'a> {
+        let kind = Kind::ALL[usize::from(tag >> 2)];
+        let (template, body) = match (Body::of(tag), stored) {
+            (Body::Object, Text::Integer(number)) => {
+                return Value::Large(kind, self.objects.get(number as usize));
+            }
+            (Body::Plain, Text::Bytes(body)) => ([].as_slice(), body),
+            (Body::SharedTemplate, Text::Bytes([low, high, body @ ..])) => {
+                (self.templates.text(InternId(u16::from_le_bytes([*low, *high]))), body)
+            }
+            (Body::OwnTemplate, Text::Bytes(mut bytes)) => {
+                let len = Varint::take(&mut bytes);
+                bytes.split_at(len as usize)
+            }
+            _ => unreachable!("a collection's entry matches its tag"),
+        };
+        Value::Packed(kind, Packed { template, body })
+    }
+
+    #[inline]
+    fn attachment(&self, slot: Slot) -> Option<Attachment> {
+        let body = Body::of(self.table.tag(slot));
+        if body != Body::SharedTemplate && body != Body::Object {
+            return None;
+        }
+        match self.table.value(slot) {
+            Text::Integer(number) => Some(Attachment::Object(number as usize)),
+            stored => Some(Attachment::Template(InternId(u16::from_le_bytes(
+                *stored.bytes().first_chunk()?,
+            )))),
+        }
+    }
+
+    #[inline]
+    fn detach(&mut self, slot: Slot, attachment: Option<Attachment>) {
+        match attachment {
+            None => {}
+            Some(Attachment::Template(id)) => self.templates.release(id),
+            Some(Attachment::Object(number)) => {
+                if let Some((object, bytes)) = self.objects.take(number) {
+                    self.table.charge(slot, -(bytes as isize));
+                    reaper::dispose(object, bytes);
+                }
+                self.objects.release(number);
+            }
+        }
+    }
+
+    /// Writes a key's value, given the outcome of the lookup that came just before.
+    #[inline]
+    pub(super) fn write(
+        &mut self,
+        key: &Key,
+        found: Result<Slot, Vacancy>,
+        value: NewValue,
+        deadline_ms: Option<u64>,
+    ) -> Slot {
+        let old = found.ok();
+        let old_deadline_ms = old.and_then(|slot| self.table.deadline_ms(slot));
+        let old_attachment = old.and_then(|slot| self.attachment(slot));
+        let marks = old.map_or(0, Slot::marks);
+        let mut write = |tag, prefix: &[&[u8]], value| {
+            self.table.write(key, found, Content { tag, deadline_ms, prefix, value }, marks)
+        };
+        let slot = match value {
+            NewValue::String(text) => write(0, &[], text),
+            NewValue::Packed(kind, Packed { template: [], body }) => {
+                write(Body::Plain.tag(kind), &[], Text::Bytes(body))
+            }
+            NewValue::Packed(kind, Packed { template, body }) => {
+                let share =
+                    || self.templates.acquire(Codec::process().fingerprint(template), template);
+                match (template.len() <= MAX_SHARED_TEMPLATE_BYTES).then(share).flatten() {
+                    Some(id) => write(
+                        Body::SharedTemplate.tag(kind),
+                        &[&id.0.to_le_bytes()],
+                        Text::Bytes(body),
+                    ),
+                    None => {
+                        let len = Varint::new(template.len() as u64);
+                        write(Body::OwnTemplate.tag(kind), &[&len, template], Text::Bytes(body))
+                    }
+                }
+            }
+            NewValue::Large(kind, object) => {
+                let number = self.objects.reserve();
+                let slot = write(Body::Object.tag(kind), &[], Text::Integer(number as i64));
+                self.return_object(slot, number, object);
+                slot
+            }
+        };
+        self.detach(slot, old_attachment);
+        self.count_deadline(slot, old_deadline_ms, deadline_ms);
+        slot
+    }
+
+    pub(super) fn set_deadline(&mut self, key: &Key, slot: Slot, deadline_ms: Option<u64>) -> Slot {
+        self.count_deadline(slot, self.table.deadline_ms(slot), deadline_ms);
+        self.table.set_deadline(key, slot, deadline_ms)
+    }
+
+    pub(super) fn remove(&mut self, slot: Slot) {
+        self.count_deadline(slot, self.table.deadline_ms(slot), None);
+        self.detach(slot, self.attachment(slot));
+        self.table.remove_slot(slot);
+    }
+
+    pub(super) fn holds_object(&self, slot: Slot) -> bool {
+        Body::of(self.table.tag(slot)) == Body::Object
+    }
+
+    /// Takes a key's large value out, with its number. Before anything else reads the key, the
+    /// caller returns the object, or overwrites or removes the key.
+    #[inline]
+    pub(super) fn borrow_object(&mut self, slot: Slot) -> Option<(usize, Box<dyn Large>)> {
+        let Attachment::Object(number) = self.attachment(slot)? else {
+            return None;
+        };
+        let (object, bytes) = self.objects.take(number)?;
+        self.table.charge(slot, -(bytes as isize));
+        Some((number, object))
+    }
+
+    #[inline]
+    pub(super) fn return_object(&mut self, slot: Slot, number: usize, object: Box<dyn Large>) {
+        let bytes = self.objects.put(number, object);
+        self.table.charge(slot, bytes as isize);
+    }
+
+    /// Removes a key and hands over its value, without copying a large one.
+    pub(super) fn take(&mut self, slot: Slot) -> OwnedValue {
+        let value = match self.borrow_object(slot) {
+            Some((_, object)) => OwnedValue::Large(self.kind(slot), object),
+            None => self.item(slot).value.duplicate(),
+        };
+        self.remove(slot);
+        value
+    }
+
+    #[inline]
+    fn count_deadline(&mut self, slot: Slot, old_ms: Option<u64>, new_ms: Option<u64>) {
+        if old_ms == new_ms {
+            return;
+        }
+        if let Some(old_ms) = old_ms {
+            self.expiring_keys -= 1;
+            self.deadline_sum_ms -= u128::from(old_ms);
+        }
+        if let Some(new_ms) = new_ms {
+            self.expiring_keys += 1;
+            self.deadline_sum_ms += u128::from(new_ms);
+            self.deadline_bounds.note(self.table.position(slot), new_ms, self.table.len());
+        }
+    }
+
+    /// The dictionary's bytes, divided evenly among the keys.
+    pub(super) fn slot_bytes(&self) -> f64 {
+        self.table.dictionary().memory_bytes() as f64 / self.table.len().max(1) as f64
+    }
+
+    /// What one key occupies: its share of the dictionary, its record and its large value.
+    pub(super) fn key_bytes(&self, slot: Slot) -> usize {
+        // A nearly empty dictionary is mostly fixed cost, which is not the key's.
+        const MAX_SLOT_BYTES: usize = 16;
+        let object_bytes = if let Value::Large(_, object) = self.item(slot).value {
+            object.memory_bytes()
+        } else {
+            0
+        };
+        (self.slot_bytes().round() as usize).min(MAX_SLOT_BYTES)
+            + self.table.record_bytes(slot)
+            + object_bytes
+    }
+
+    pub(super) fn memory_bytes(&self) -> usize {
+        size_of::<Self>()
+            + self.table.memory_bytes()
+            + self.objects.memory_bytes()
+            + self.templates.memory_bytes()
+            + self.deadline_bounds.memory_bytes()
+    }
+}

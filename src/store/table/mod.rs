@@ -1,0 +1,273 @@
+//! A map from byte keys to small entries: the dictionary, the key codec and a record heap together.
+//!
+//! Each shard keeps a database's keys in one, and a large hash or set keeps its members in its own.
+
+mod compaction;
+mod index;
+mod payload;
+mod record;
+#[cfg(test)]
+mod tests;
+mod write;
+
+use compaction::Compaction;
+use index::Index;
+pub(crate) use index::Slot;
+use payload::{Class, UNMARKED_BITS};
+use record::{KeyPart, Preamble};
+pub(super) use write::Content;
+
+use super::Text;
+use super::interner::{InternId, Interned, Interner};
+use super::key::{Codec, Key};
+use super::varint::read_signed;
+use crate::dict::{self, POSITION_BITS};
+use crate::memory::Heap;
+
+/// Bits beside each key of a database, for eviction and snapshots.
+pub(super) const MARK_BITS: u32 = 7;
+
+/// What a table holds for a key.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Entry<'a> {
+    /// Six bits of the owner's. Zero costs no space.
+    pub(super) tag: u8,
+    pub(super) deadline_ms: Option<u64>,
+    pub(super) value: Text<'a>,
+}
+
+/// Proof that a key is absent, which saves its insertion a second lookup.
+#[derive(Clone, Copy)]
+pub(super) struct Vacancy {
+    core_is_taken: bool,
+}
+
+impl Slot {
+    #[inline]
+    pub(super) fn has_deadline(self) -> bool {
+        self.payload.class() == Class::Expiring
+    }
+
+    #[inline]
+    pub(super) fn marks(self) -> u8 {
+        self.payload.marks()
+    }
+
+    #[inline]
+    fn shape_id(self) -> Option<InternId> {
+        self.payload.way().map(|way| InternId::new(self.core.bucket(), way))
+    }
+}
+
+pub(crate) struct Table {
+    index: Index,
+    heap: Heap,
+    shapes: Interner,
+    codec: &'static Codec,
+    compaction: Compaction,
+}
+
+/// A table for the members of one collection.
+impl Default for Table {
+    fn default() -> Self {
+        Self::with_index(Index::new(0, 0, UNMARKED_BITS))
+    }
+}
+
+/// The interface for collections, whose members have neither tags nor deadlines.
+impl Table {
+    pub(crate) fn len(&self) -> usize {
+        self.index.len()
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, key: &[u8]) -> Option<Text<'_>> {
+        Some(self.value(self.find(&self.codec.encode(key)).ok()?))
+    }
+
+    /// Returns whether the key is new. An empty value, or a 32-bit integer, needs no space.
+    pub(crate) fn insert(&mut self, key: &[u8], value: Text) -> bool {
+        let key = self.codec.encode(key);
+        let found = self.find(&key);
+        self.write(&key, found, Content::text(value, None), 0);
+        if found.is_ok() {
+            self.keep_dense();
+        }
+        found.is_err()
+    }
+
+    /// Returns whether the key was there.
+    pub(crate) fn remove(&mut self, key: &[u8]) -> bool {
+        let Ok(slot) = self.find(&self.codec.encode(key)) else {
+            return false;
+        };
+        self.remove_slot(slot);
+        self.keep_dense();
+        true
+    }
+
+    /// Visits the few keys from one position on, and returns the next, or `None` at the end.
+    ///
+    /// Start at 0. A key that is present throughout is visited exactly once, whatever is written
+    /// between the calls, because a key's position never changes. Any number is a safe cursor.
+    pub(crate) fn scan(&self, from: u64, visit: impl FnMut(Slot)) -> Option<u64> {
+        if from >> POSITION_BITS == 0 { self.index.scan(from, visit) } else { None }
+    }
+
+    /// Every key, in no particular order.
+    pub(crate) fn slots(&self) -> impl Iterator<Item = Slot> {
+        let (mut next, mut batch) = (Some(0), Vec::new());
+        std::iter::from_fn(move || {
+            while batch.is_empty() {
+                next = self.scan(next?, |slot| {
+                    self.prefetch_record(slot);
+                    batch.push(slot);
+                });
+            }
+            batch.pop()
+        })
+    }
+
+    /// A key chosen close to uniformly by a random word.
+    pub(crate) fn sample(&self, random: u64) -> Option<Slot> {
+        self.index.sample(random)
+    }
+
+    /// Spells out a slot's key in `buffer`.
+    pub(crate) fn key<'b>(&self, slot: Slot, buffer: &'b mut Vec<u8>) -> &'b [u8] {
+        let (_, KeyPart { form, shape, rest }, _) = self.parts(slot);
+        buffer.clear();
+        self.codec.decode(slot.core, form, shape, rest, buffer);
+        buffer
+    }
+
+    #[inline]
+    pub(crate) fn value(&self, slot: Slot) -> Text<'_> {
+        self.entry(slot).value
+    }
+
+    pub(crate) fn memory_bytes(&self) -> usize {
+        self.index.map.memory_bytes() + self.heap.memory_bytes() + self.shapes.memory_bytes()
+    }
+}
+
+impl Table {
+    /// A table for the keys whose cores start with the number of their shard.
+    pub(super) fn for_shard(shard: usize, shard_bits: u32) -> Self {
+        Self::with_index(Index::new(shard, shard_bits, UNMARKED_BITS + MARK_BITS))
+    }
+
+    fn with_index(index: Index) -> Self {
+        let (heap, shapes) = Default::default();
+        Self { index, heap, shapes, codec: Codec::process(), compaction: Compaction::Idle }
+    }
+
+    #[inline]
+    pub(super) fn find(&self, key: &Key) -> Result<Slot, Vacancy> {
+        let holds_key = |slot: &Slot| self.parts(*slot).1.matches(key);
+        match self.index.first(key.core) {
+            None => Err(Vacancy { core_is_taken: false }),
+            Some(slot) if holds_key(&slot) => Ok(slot),
+            Some(_) => {
+                self.index.others(key.core).find(holds_key).ok_or(Vacancy { core_is_taken: true })
+            }
+        }
+    }
+
+    /// A slot's preamble, key part and the bytes of its value.
+    #[inline(always)]
+    fn parts(&self, slot: Slot) -> (Preamble, KeyPart<'_>, &[u8]) {
+        let (class, mut record) = match slot.payload.handle() {
+            Some(handle) => (slot.payload.class(), self.heap.get(handle)),
+            None => (Class::Plain, [].as_slice()),
+        };
+        let preamble = Preamble::take(class, &mut record);
+        let key_part = KeyPart::take(slot.shape_id().map(|id| self.shapes.text(id)), &mut record);
+        (preamble, key_part, record)
+    }
+
+    #[inline]
+    pub(super) fn entry(&self, slot: Slot) -> Entry<'_> {
+        if slot.payload.class() == Class::Immediate {
+            return Entry { tag: 0, deadline_ms: None, value: slot.payload.immediate() };
+        }
+        let (Preamble { tag, integer, deadline_ms }, _, value) = self.parts(slot);
+        Entry {
+            tag,
+            deadline_ms,
+            value: if integer { Text::Integer(read_signed(value)) } else { Text::Bytes(value) },
+        }
+    }
+
+    #[inline]
+    fn preamble(&self, slot: Slot) -> Option<Preamble> {
+        let headed = matches!(slot.payload.class(), Class::Headed | Class::Expiring);
+        let handle = slot.payload.handle().filter(|_| headed)?;
+        Some(Preamble::take(slot.payload.class(), &mut self.heap.get(handle)))
+    }
+
+    #[inline]
+    pub(super) fn tag(&self, slot: Slot) -> u8 {
+        self.preamble(slot).map_or(0, |preamble| preamble.tag)
+    }
+
+    #[inline]
+    pub(super) fn deadline_ms(&self, slot: Slot) -> Option<u64> {
+        if slot.has_deadline() { self.preamble(slot)?.deadline_ms } else { None }
+    }
+
+    /// Where [`Table::scan`] meets the key.
+    #[inline]
+    pub(super) fn position(&self, slot: Slot) -> u64 {
+        self.index.map.position(self.index.map_key(slot.core))
+    }
+
+    /// The first stage of a batched lookup.
+    #[inline]
+    pub(super) fn prefetch_leaf(&self, key: &Key) {
+        self.index.map.prefetch(self.index.map_key(key.core));
+    }
+
+    /// The second stage of a batched lookup.
+    #[inline]
+    pub(super) fn prefetch_record_of(&self, key: &Key) {
+        if let Some(slot) = self.index.first(key.core) {
+            self.prefetch_record(slot);
+        }
+    }
+
+    #[inline]
+    pub(super) fn prefetch_record(&self, slot: Slot) {
+        if let Some(handle) = slot.payload.handle() {
+            self.heap.prefetch(handle);
+        }
+    }
+
+    /// The cell of a key's record, if it has one.
+    #[inline]
+    pub(super) fn record_bytes(&self, slot: Slot) -> usize {
+        slot.payload.handle().map_or(0, |handle| self.heap.cell_bytes(handle))
+    }
+
+    pub(super) fn dictionary(&self) -> &dict::KickMap {
+        &self.index.map
+    }
+
+    pub(super) fn heap(&self) -> &Heap {
+        &self.heap
+    }
+
+    pub(super) fn shapes(&self) -> impl Iterator<Item = &Interned> {
+        self.shapes.iter()
+    }
+}
+
+impl Clone for Table {
+    fn clone(&self) -> Self {
+        let (mut copy, mut buffer) = (Self::default(), Vec::new());
+        for slot in self.slots() {
+            copy.insert(self.key(slot, &mut buffer), self.value(slot));
+        }
+        copy
+    }
+}

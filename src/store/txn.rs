@@ -1,0 +1,114 @@
+//! A set of locked shards, seen at one instant.
+
+use parking_lot::MutexGuard;
+use smallvec::smallvec;
+
+use super::key::Key;
+use super::shard::{Shard, ShardSet};
+use super::stats::{Counters, ShapeStats, Stats};
+use super::{Db, Store, reaper};
+
+/// Exclusive access to some keys. Others see all of its writes or none, and its clock stands still.
+pub struct Txn<'s>(pub(super) Db<'s>);
+
+impl<'s> Txn<'s> {
+    pub(super) fn of_shard(store: &'s Store, guard: MutexGuard<'s, Shard>) -> Self {
+        Self(Db::new(store, ShardSet::of(guard.number), smallvec![guard], store.now_ms()))
+    }
+
+    /// The operations on one database.
+    ///
+    /// # Panics
+    /// If the store has no such database.
+    #[inline]
+    pub fn db(&mut self, index: usize) -> &mut Db<'s> {
+        assert!(index < self.0.store.databases, "there is no database {index}");
+        self.0.index = index;
+        &mut self.0
+    }
+
+    /// Saves encoding this key again when the very same slice is passed to an operation.
+    #[inline]
+    pub(crate) fn hint(&mut self, key: &'s Key<'s>) {
+        self.0.hint = Some(key);
+    }
+
+    /// Names the client for whom the following changes are made.
+    #[inline]
+    pub(crate) fn set_origin(&mut self, client_id: u64) {
+        self.0.origin = client_id;
+    }
+
+    /// Treats no key as expired. For replaying a primary's or a log's commands, which include the
+    /// removal of each key that expired.
+    pub(crate) fn ignore_deadlines(&mut self) {
+        self.0.expired_before_ms = 0;
+    }
+
+    /// How many writes were made, not counting expiry.
+    #[inline]
+    pub(crate) fn changes(&self) -> u64 {
+        self.0.changes
+    }
+
+    #[inline]
+    pub(crate) fn now_ms(&self) -> u64 {
+        self.0.now_ms
+    }
+
+    pub(crate) fn shards(&self) -> ShardSet {
+        self.0.locked
+    }
+
+    /// Empties a database, with every shard locked. `lazily` frees the memory in the background.
+    pub(crate) fn flush(&mut self, db: usize, lazily: bool) {
+        self.announce_replacement(db, db);
+        for shard in &mut self.0.guards {
+            let Some(partition) = shard.retire(db) else { continue };
+            shard.counters.changes += partition.table.len() as u64;
+            if lazily {
+                let bytes = partition.memory_bytes();
+                reaper::dispose(partition, bytes);
+            }
+        }
+    }
+
+    /// Exchanges the contents of two databases, with every shard locked.
+    pub(crate) fn swap(&mut self, a: usize, b: usize) {
+        self.announce_replacement(a, b);
+        self.announce_replacement(b, a);
+        for shard in &mut self.0.guards {
+            shard.place(a.max(b));
+            shard.partitions.swap(a, b);
+        }
+        self.0.guards[0].counters.changes += 1;
+    }
+
+    fn announce_replacement(&mut self, db: usize, source: usize) {
+        self.0.assert_all_locked();
+        self.0.changes += 1;
+        let affects = |key: &[u8]| [db, source].iter().any(|&db| self.0.peek_in(db, key).is_some());
+        self.0.store.observers.active().for_each(|observer| observer.replacing(db, &affects));
+    }
+
+    /// The figures of the locked shards.
+    pub(crate) fn stats(&self) -> Stats {
+        let mut stats = Stats::default();
+        self.0.guards.iter().for_each(|shard| stats.add(shard));
+        stats
+    }
+
+    /// Memory by key shape in the locked shards.
+    pub(crate) fn shape_stats(&self) -> ShapeStats {
+        let mut stats = ShapeStats::default();
+        self.0.guards.iter().for_each(|shard| stats.add(shard));
+        stats
+    }
+
+    /// Sets the locked shards' counts of hits, misses and expired keys to zero.
+    pub(crate) fn reset_counters(&mut self) {
+        for shard in &mut self.0.guards {
+            shard.counters = Counters { hits: 0, misses: 0, expired_keys: 0, ..shard.counters };
+        }
+    }
+}

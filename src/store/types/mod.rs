@@ -1,0 +1,1 @@
+//! The layouts of each type of value, packed and large.
