@@ -1,0 +1,64 @@
+"""Sends the same seeded commands to Cubby and to Valkey, and compares every reply.
+
+DIFFERENTIAL_SEED and DIFFERENTIAL_STEPS explore further.
+"""
+
+import importlib
+import os
+import pkgutil
+
+import pytest
+
+from differential import families
+from differential.check import Check, in_any_order, within
+from differential.dice import Dice
+from differential.families.keyspace import SLACK_SECONDS
+
+FAMILIES = {
+    module.name: importlib.import_module(f"{families.__name__}.{module.name}")
+    for module in pkgutil.iter_modules(families.__path__)
+}
+CONTENTS = {kind: read for family in FAMILIES.values() for kind, read in getattr(family, "CONTENTS", {}).items()}
+SEED = int(os.environ.get("DIFFERENTIAL_SEED", "1"))
+STEPS = int(os.environ.get("DIFFERENTIAL_STEPS", "6000"))
+STEPS_PER_ROUND = 100
+
+
+def checks_of(dice, family):
+    step = family.step(dice)
+    checks = step if isinstance(step, list) and isinstance(step[0], Check) else [step]
+    for check in checks:
+        check = check if isinstance(check, Check) else Check(check)
+        yield check._replace(words=dice.garble(check.words)) if check.may_garble and dice.chance(0.05) else check
+
+
+def compare(cubby, valkey, checks):
+    commands = [check.words for check in checks]
+    replies = zip(checks, cubby.pipeline(commands), valkey.pipeline(commands), strict=True)
+    for at, (check, ours, theirs) in enumerate(replies):
+        if not (ours == theirs if ours.is_error or theirs.is_error else check.agree(ours, theirs)):
+            earlier = "\n".join(f"  {words!r:.200}" for words in commands[max(0, at - 8) : at])
+            report = f"{check.words!r:.600}\n  Cubby  {ours!r:.900}\n  Valkey {theirs!r:.900}\nafter\n{earlier}"
+            pytest.fail(report, pytrace=False)
+
+
+def compare_data(cubby, valkey):
+    checks = [Check(("KEYS", "*"), in_any_order())]
+    for key in valkey("KEYS", "*"):
+        checks += [CONTENTS[valkey("TYPE", key).decode()](key), Check(("TTL", key), within(SLACK_SECONDS))]
+    compare(cubby, valkey, checks)
+
+
+@pytest.mark.parametrize("protocol", [2, 3])
+@pytest.mark.parametrize("name", FAMILIES)
+def test_replies_match_valkey(start, name, protocol):
+    cubby, valkey = start("cubby").connect(), start("valkey9").connect()
+    family, dice = FAMILIES[name], Dice(f"{name} {protocol} {SEED}")
+    for words in [("HELLO", protocol), *getattr(family, "SETUP", [])]:
+        cubby(*words)
+        valkey(*words)
+    for _ in range(STEPS // STEPS_PER_ROUND):
+        # A few steps from the keyspace family bring deadlines, renames and keys of the wrong type.
+        chosen = [FAMILIES["keyspace"] if dice.chance(0.04) else family for _ in range(STEPS_PER_ROUND)]
+        compare(cubby, valkey, [check for source in chosen for check in checks_of(dice, source)])
+        compare_data(cubby, valkey)
