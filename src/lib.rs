@@ -1,5 +1,13 @@
 //! A Redis-compatible server that holds the same data in a fraction of the memory.
 
+mod commands;
+mod config;
 pub mod dict;
 pub mod memory;
+mod protocol;
+mod server;
 pub mod store;
+mod text;
+
+pub use config::{Config, ConfigError};
+pub use server::{Builder, Server, StartError, main};

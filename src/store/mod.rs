@@ -49,7 +49,7 @@ pub(crate) use key::Key;
 pub(crate) use observer::{Event, EventClass, Hook, Interest, Observer, Subject};
 pub(crate) use reaper::reaper_counts;
 pub(crate) use shard::{MAX_SHARDS, ShardSet};
-pub(crate) use stats::{ShapeStats, Stats};
+pub(crate) use stats::{DataBytes, ShapeStats, Stats};
 pub use text::Bytes;
 pub(crate) use text::{Text, canonical_integer};
 pub use txn::Txn;

@@ -46,6 +46,16 @@ pub(crate) struct DataBytes {
 }
 
 impl DataBytes {
+    pub(crate) fn parts(&self) -> [(&'static str, usize); 5] {
+        [
+            ("dictionary", self.dictionary),
+            ("records", self.records),
+            ("holes", self.holes),
+            ("collections", self.collections),
+            ("bookkeeping", self.bookkeeping),
+        ]
+    }
+
     pub(crate) fn total(&self) -> usize {
         self.dictionary + self.records + self.holes + self.collections + self.bookkeeping
     }

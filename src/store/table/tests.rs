@@ -74,7 +74,7 @@ fn run_against_model(codec: &'static Codec, seed: u64) -> usize {
     }
     let interned = table.slots().filter(|slot| slot.shape_id().is_some());
     let charged_bytes: usize = table.shapes().map(|shape| shape.charged_bytes).sum();
-    assert_eq!(charged_bytes, interned.map(|slot| table.record_bytes(slot)).sum());
+    assert_eq!(charged_bytes, interned.map(|slot| table.record_bytes(slot)).sum::<usize>());
     table.slots().collect::<Vec<_>>().into_iter().for_each(|slot| table.remove_slot(slot));
     assert_eq!((table.len(), table.shapes().count(), table.heap.hole_bytes()), (0, 0, 0));
     most_collisions

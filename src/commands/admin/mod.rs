@@ -1,0 +1,10 @@
+//! Commands that inspect and steer the server and its clients.
+
+pub(super) mod client;
+mod client_list;
+pub(super) mod command;
+pub(super) mod config;
+pub(super) mod info;
+pub(super) mod memory;
+pub(super) mod process;
+mod system;

@@ -1,0 +1,24 @@
+//! Figures from the operating system.
+#![expect(unsafe_code, reason = "system calls that the standard library lacks")]
+
+use std::time::Duration;
+
+/// The CPU time that the process has spent in its own code, and in the kernel.
+pub(super) fn cpu_time() -> (Duration, Duration) {
+    // SAFETY: zeros are a valid `rusage`, and the call only writes to it.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_SELF, &mut usage);
+        usage
+    };
+    let duration =
+        |time: libc::timeval| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000);
+    (duration(usage.ru_utime), duration(usage.ru_stime))
+}
+
+/// The machine's physical memory.
+pub(super) fn memory_bytes() -> usize {
+    // SAFETY: `sysconf` touches no memory of ours.
+    let read = |name| usize::try_from(unsafe { libc::sysconf(name) }).unwrap_or(0);
+    read(libc::_SC_PHYS_PAGES).saturating_mul(read(libc::_SC_PAGESIZE))
+}

@@ -1,0 +1,210 @@
+//! What other threads can see of a client and do to it, and the table of all clients.
+
+use std::collections::BTreeMap;
+use std::os::fd::RawFd;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
+use std::task::Waker;
+
+use parking_lot::Mutex;
+
+use super::stats::Gauge;
+use super::{Command, registry};
+use crate::protocol::{Protocol, Reply};
+
+bitflags::bitflags! {
+    /// States of a client that other threads act on or show.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub(crate) struct ClientFlags: u32 {
+        const MONITOR = 1;
+        const REPLICA = 1 << 1;
+        const PRIMARY = 1 << 2;
+        const PUBSUB = 1 << 3;
+        const MULTI = 1 << 4;
+        /// Suspended by a command, or waiting to be admitted.
+        const BLOCKED = 1 << 5;
+        const TRACKING = 1 << 6;
+        const UNIX_SOCKET = 1 << 7;
+        const NO_EVICT = 1 << 8;
+        const NO_TOUCH = 1 << 9;
+    }
+}
+
+/// The two ends of a connection.
+pub(crate) struct Peer {
+    /// `host:port`, as CLIENT LIST shows it.
+    pub(crate) address: String,
+    pub(crate) local_address: String,
+    /// Whether it came over loopback or a Unix socket.
+    pub(crate) is_local: bool,
+    pub(crate) fd: RawFd,
+}
+
+/// What a client has said about itself. It changes seldom.
+#[derive(Default)]
+pub(crate) struct Details {
+    pub(crate) name: String,
+    pub(crate) library_name: String,
+    pub(crate) library_version: String,
+}
+
+/// Figures that only the client's own task writes.
+#[derive(Default)]
+pub(crate) struct Activity {
+    pub(crate) db: Gauge,
+    pub(crate) last_active_ms: Gauge,
+    pub(crate) commands: Gauge,
+    pub(crate) received_bytes: Gauge,
+    pub(crate) sent_bytes: Gauge,
+    /// Bytes of requests not yet served.
+    pub(crate) input_bytes: Gauge,
+    /// Bytes of replies not yet sent, without those in the mailbox.
+    pub(crate) output_bytes: Gauge,
+    /// The capacity of both buffers.
+    pub(crate) buffer_bytes: Gauge,
+    last_command_id: Gauge,
+}
+
+impl Activity {
+    #[inline]
+    pub(super) fn record_command(&self, command: &Command) {
+        self.commands.add(1);
+        self.last_command_id.set(command.id as u64);
+    }
+
+    pub(crate) fn last_command(&self) -> Option<&'static Command> {
+        (self.commands.get() > 0).then(|| registry().all()[self.last_command_id.get() as usize])
+    }
+}
+
+#[derive(Default)]
+struct Mailbox {
+    pushes: Reply,
+    waker: Option<Waker>,
+}
+
+/// A client's shared handle.
+#[derive(Default)]
+pub(crate) struct Client {
+    pub(crate) id: u64,
+    /// `None` for a session without a connection.
+    pub(crate) peer: Option<Peer>,
+    pub(crate) connected_ms: u64,
+    pub(crate) details: Mutex<Details>,
+    pub(crate) activity: Activity,
+    flags: AtomicU32,
+    speaks_resp3: AtomicBool,
+    mailbox: Mutex<Mailbox>,
+    has_pushes: AtomicBool,
+    killed: AtomicBool,
+}
+
+impl Client {
+    pub(crate) fn flags(&self) -> ClientFlags {
+        ClientFlags::from_bits_retain(self.flags.load(Ordering::Relaxed))
+    }
+
+    pub(crate) fn set_flags(&self, flags: ClientFlags, on: bool) {
+        match on {
+            true => self.flags.fetch_or(flags.bits(), Ordering::Relaxed),
+            false => self.flags.fetch_and(!flags.bits(), Ordering::Relaxed),
+        };
+    }
+
+    pub(crate) fn protocol(&self) -> Protocol {
+        if self.speaks_resp3.load(Ordering::Relaxed) { Protocol::Resp3 } else { Protocol::Resp2 }
+    }
+
+    pub(super) fn set_protocol(&self, protocol: Protocol) {
+        self.speaks_resp3.store(protocol == Protocol::Resp3, Ordering::Relaxed);
+    }
+
+    /// Sends the client something that it did not ask for, from any thread. `write` gets a writer
+    /// in the client's protocol. Pushes go out between replies, in order.
+    pub(crate) fn push(&self, write: impl FnOnce(&mut Reply)) {
+        if self.is_killed() {
+            return;
+        }
+        let mut mailbox = self.mailbox.lock();
+        mailbox.pushes.set_protocol(self.protocol());
+        write(&mut mailbox.pushes);
+        if !self.has_pushes.swap(true, Ordering::Release) {
+            mailbox.waker.iter().for_each(Waker::wake_by_ref);
+        }
+    }
+
+    /// Moves waiting pushes to `reply`, for the client's own task.
+    #[inline]
+    pub(crate) fn deliver_pushes(&self, reply: &mut Reply) {
+        if self.has_pushes.load(Ordering::Acquire) {
+            let mut mailbox = self.mailbox.lock();
+            self.has_pushes.store(false, Ordering::Relaxed);
+            let pushes = std::mem::take(&mut mailbox.pushes);
+            drop(mailbox);
+            reply.raw(pushes.as_bytes());
+        }
+    }
+
+    /// Closes the connection without sending what waits, from any thread.
+    pub(crate) fn kill(&self) {
+        self.killed.store(true, Ordering::Release);
+        self.mailbox.lock().waker.iter().for_each(Waker::wake_by_ref);
+    }
+
+    pub(crate) fn is_killed(&self) -> bool {
+        self.killed.load(Ordering::Acquire)
+    }
+
+    /// Names the task to wake for a push or a kill.
+    pub(crate) fn wake_with(&self, waker: Option<Waker>) {
+        self.mailbox.lock().waker = waker;
+    }
+}
+
+/// The connected clients.
+#[derive(Default)]
+pub(crate) struct Clients {
+    table: Mutex<BTreeMap<u64, Arc<Client>>>,
+    last_id: AtomicU64,
+}
+
+impl Clients {
+    /// Lists a new client. Whoever serves it must `remove` it.
+    pub(crate) fn add(&self, peer: Peer, now_ms: u64) -> Arc<Client> {
+        let client = Client {
+            id: self.next_id(),
+            peer: Some(peer),
+            connected_ms: now_ms,
+            ..Client::default()
+        };
+        client.activity.last_active_ms.set(now_ms);
+        let client = Arc::new(client);
+        self.table.lock().insert(client.id, client.clone());
+        client
+    }
+
+    pub(crate) fn remove(&self, id: u64) {
+        self.table.lock().remove(&id);
+    }
+
+    pub(crate) fn get(&self, id: u64) -> Option<Arc<Client>> {
+        self.table.lock().get(&id).cloned()
+    }
+
+    /// Every client, oldest first.
+    pub(crate) fn all(&self) -> Vec<Arc<Client>> {
+        self.table.lock().values().cloned().collect()
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.table.lock().len()
+    }
+
+    pub(super) fn unlisted(&self) -> Arc<Client> {
+        Arc::new(Client { id: self.next_id(), ..Client::default() })
+    }
+
+    fn next_id(&self) -> u64 {
+        self.last_id.fetch_add(1, Ordering::Relaxed) + 1
+    }
+}

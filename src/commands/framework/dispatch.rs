@@ -1,0 +1,112 @@
+//! The two steps of running a command: `admit` decides, and `call` does it.
+
+use std::sync::Arc;
+
+use super::{BoxFuture, Command, CommandError, Context, Flags, Outcome, Session, Shared, resolve};
+use crate::protocol::{Args, Reply};
+use crate::store::Txn;
+
+/// What becomes of a request that was not refused.
+pub(crate) enum Admission {
+    Run,
+    /// It has its reply already, without running.
+    Answered,
+    /// Await this, then admit the same request again.
+    Wait(BoxFuture<()>),
+}
+
+/// Decides whether a client may run a command now. No shard is locked yet.
+///
+/// The checks stand in Redis's order, since that decides which error a client sees.
+#[inline]
+pub(crate) fn admit(
+    server: &Arc<Shared>,
+    session: &mut Session,
+    _reply: &mut Reply,
+    command: &'static Command,
+    args: Args,
+) -> Result<Admission, CommandError> {
+    if !command.accepts_arg_count(args.len()) {
+        return Err(CommandError::arity(command.name));
+    }
+    if !session.authenticated && !command.flags.contains(Flags::NO_AUTH) {
+        if server.requires_auth() {
+            return Err(CommandError::NO_AUTH);
+        }
+        session.authenticated = true;
+    }
+    Ok(Admission::Run)
+}
+
+/// Answers a request that will not run. `command` is `None` if it names none.
+#[cold]
+pub(crate) fn reject(
+    session: &mut Session,
+    reply: &mut Reply,
+    command: Option<&'static Command>,
+    error: &CommandError,
+) {
+    session.stats.record_rejection(command, error);
+    reply.error(error.text());
+}
+
+/// Runs a command whose arity is right and whose shards `txn` holds. The reply or the error is
+/// written to `reply`; the error is returned as well.
+///
+/// When the outermost call ends, its effects go to the log and replicas as one group. The shards
+/// are still locked then, so the effects on any one key arrive in the order they happened.
+#[inline]
+pub(crate) fn call(
+    server: &Arc<Shared>,
+    session: &mut Session,
+    txn: &mut Txn,
+    reply: &mut Reply,
+    command: &'static Command,
+    args: Args,
+) -> Outcome {
+    session.settings.refresh(&server.settings);
+    txn.set_origin(session.client.id);
+    let started = session.stopwatch.start();
+    let (mark, changes_before) = (reply.mark(), txn.changes());
+
+    session.call_depth += 1;
+    let mut ctx = Context { server, session, txn, reply, command, propagates_verbatim: true };
+    let outcome = (command.handler)(&mut ctx, args);
+    let is_write = command.flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE);
+    if is_write && ctx.propagates_verbatim && outcome.is_ok() && ctx.txn.changes() != changes_before
+    {
+        ctx.propagate_also(args);
+    }
+    session.call_depth -= 1;
+
+    if session.call_depth == 0 && !session.effects.is_empty() {
+        server.propagation.publish(session);
+    }
+    if let Err(error) = &outcome {
+        reply.truncate(mark);
+        reply.error(error.text());
+        session.stats.record_failure(command, error);
+    }
+    let elapsed_ns = session.stopwatch.stop(started);
+    session.stats.record_call(command, elapsed_ns);
+    outcome
+}
+
+/// Resolves, locks and calls, without `admit`: for commands that the server itself issues or
+/// replays. The calling thread must hold no shard.
+pub(crate) fn execute(
+    server: &Arc<Shared>,
+    session: &mut Session,
+    reply: &mut Reply,
+    args: Args,
+) -> Outcome {
+    let command = resolve(args).inspect_err(|error| reject(session, reply, None, error))?;
+    if !command.accepts_arg_count(args.len()) {
+        let error = CommandError::arity(command.name);
+        reject(session, reply, Some(command), &error);
+        return Err(error);
+    }
+    let shards = command.shards_needed(server, session, args);
+    let mut txn = server.store.lock(shards, server.store.now_ms());
+    call(server, session, &mut txn, reply, command, args)
+}

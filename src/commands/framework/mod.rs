@@ -1,0 +1,47 @@
+//! How a request becomes a reply.
+//!
+//! ```text
+//! batch     prefetches the keys of a pipeline's requests, then for each:
+//! registry    resolve  finds the command's row and checks its arity
+//! dispatch    admit    decides whether the client may run it now
+//!             call     runs the handler on locked shards, counts it, and propagates its effects
+//! ```
+
+mod args;
+mod batch;
+mod client;
+mod command;
+mod context;
+mod dispatch;
+mod error;
+mod flags;
+mod histogram;
+mod info;
+mod keys;
+mod propagation;
+mod registry;
+mod service;
+mod session;
+mod shared;
+mod stats;
+
+pub(crate) use args::{Arg, Cursor};
+pub(crate) use batch::{BATCH_REQUESTS, run_batch};
+pub(crate) use client::{Client, ClientFlags, Clients, Peer};
+pub(crate) use command::{Command, Locks};
+pub(crate) use context::Context;
+pub(crate) use dispatch::{Admission, admit, call, execute, reject};
+pub(crate) use error::{CommandError, Outcome};
+pub(crate) use flags::{Category, Flags, Group};
+pub(crate) use histogram::Histogram;
+pub(crate) use info::{Info, Section};
+pub(crate) use keys::{Access, KeySpec};
+pub(crate) use propagation::{Effect, EffectSink, Effects, Propagation, Targets};
+pub(crate) use registry::{registry, resolve};
+pub(crate) use service::{Service, ShutdownOptions};
+pub(crate) use session::{Interrupt, ReplyMode, Session, Stream, TakeOver};
+pub(crate) use shared::Shared;
+pub(crate) use stats::{Counter, Stats, ThreadStats, Totals};
+
+/// A future of any type, that may move between threads.
+pub(crate) type BoxFuture<T> = std::pin::Pin<Box<dyn Future<Output = T> + Send>>;

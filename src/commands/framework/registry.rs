@@ -1,0 +1,165 @@
+//! Every command's row, and the lookup from a request to its row.
+
+use std::sync::LazyLock;
+
+use super::{Arg, Command, CommandError, Context, Outcome};
+use crate::commands::FAMILIES;
+use crate::protocol::Args;
+
+/// Several times the number of commands, so that probes are short.
+const SLOTS: usize = 1024;
+
+static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::build);
+
+pub(crate) fn registry() -> &'static Registry {
+    &REGISTRY
+}
+
+/// The row of the command or subcommand that `args` asks for, whatever their number.
+#[inline]
+pub(crate) fn resolve(args: Args) -> Result<&'static Command, CommandError> {
+    let command = registry().top_level(args[0]).ok_or_else(|| unknown_command(args))?;
+    match args.get(1) {
+        Some(name) if !command.subcommands.is_empty() => {
+            subcommand(command, name).ok_or_else(|| unknown_subcommand(command, name))
+        }
+        _ => Ok(command),
+    }
+}
+
+pub(crate) struct Registry {
+    /// Commands and subcommands, by id.
+    all: Vec<&'static Command>,
+    /// An open-addressed table of the top-level commands.
+    slots: Box<[Option<&'static Command>; SLOTS]>,
+}
+
+impl Registry {
+    /// Every command and subcommand. A row's id is its index.
+    pub(crate) fn all(&self) -> &[&'static Command] {
+        &self.all
+    }
+
+    /// The row with this name, such as `GET` or `config|get`.
+    pub(crate) fn find(&self, name: &[u8]) -> Option<&'static Command> {
+        match memchr::memchr(b'|', name) {
+            Some(bar) => subcommand(self.top_level(&name[..bar])?, &name[bar + 1..]),
+            None => self.top_level(name),
+        }
+    }
+
+    #[inline]
+    fn top_level(&self, name: &[u8]) -> Option<&'static Command> {
+        self.slots[self.slot_of(name)]
+    }
+
+    /// The slot that holds `name`, or the free one where it would go.
+    #[inline]
+    fn slot_of(&self, name: &[u8]) -> usize {
+        let mix =
+            |hash: usize, byte: &u8| hash.wrapping_mul(31).wrapping_add(usize::from(byte | 0x20));
+        let mut slot = name.iter().take(32).fold(0, mix) % SLOTS;
+        while self.slots[slot].is_some_and(|command| !name.is(command.name)) {
+            slot = (slot + 1) % SLOTS;
+        }
+        slot
+    }
+
+    fn build() -> Self {
+        let mut rows: Vec<Command> = FAMILIES
+            .iter()
+            .flat_map(|&(group, rows)| rows.iter().map(move |&row| (group, row)))
+            .map(|(group, mut row)| {
+                row.group = group;
+                row
+            })
+            .collect();
+        rows.sort_by_key(|row| row.name);
+        if let Some(twice) = rows.windows(2).find(|pair| pair[0].name == pair[1].name) {
+            panic!("two rows are named {}", twice[0].name);
+        }
+        let mut registry = Self { all: Vec::new(), slots: Box::new([None; SLOTS]) };
+        for mut row in rows.iter().copied().filter(|row| !row.name.contains('|')) {
+            let is_child = |child: &Command| {
+                child.name.split_once('|').is_some_and(|(parent, _)| parent == row.name)
+            };
+            let mut children: Vec<Command> = rows.iter().copied().filter(is_child).collect();
+            if !children.is_empty() {
+                children.push(help_row(&row));
+            }
+            row.subcommands = registry.add(children);
+            let slot = registry.slot_of(row.name.as_bytes());
+            registry.slots[slot] = registry.add(vec![row]).first();
+        }
+        let orphan = rows.iter().find(|row| registry.find(row.name.as_bytes()).is_none());
+        assert!(orphan.is_none(), "{:?} has no container", orphan.map(|row| row.name));
+        registry
+    }
+
+    fn add(&mut self, mut rows: Vec<Command>) -> &'static [Command] {
+        for (row, id) in rows.iter_mut().zip(self.all.len()..) {
+            row.id = id;
+            row.categories |= row.flags.categories() | row.group.describe().1;
+        }
+        let rows = &*rows.leak();
+        self.all.extend(rows);
+        rows
+    }
+}
+
+fn subcommand(parent: &'static Command, name: &[u8]) -> Option<&'static Command> {
+    parent.subcommands.iter().find(|row| name.is(&row.name[parent.name.len() + 1..]))
+}
+
+fn help_row(parent: &Command) -> Command {
+    let mut row = Command::new(format!("{}|help", parent.name).leak(), 2, help)
+        .anytime()
+        .doc(parent.since, "Lists the subcommands.");
+    row.group = parent.group;
+    row
+}
+
+fn help(ctx: &mut Context, args: Args) -> Outcome {
+    let parent = registry().top_level(args[0]).expect("HELP was resolved through its parent");
+    let name = parent.name.to_uppercase();
+    ctx.reply.array(1 + 2 * parent.subcommands.len());
+    ctx.reply.simple(format!("{name} <subcommand> [<arg> [value] [opt] ...]. Subcommands are:"));
+    for row in parent.subcommands {
+        ctx.reply.simple(format!("{} {}", row.own_name().to_uppercase(), row.usage).trim_end());
+        ctx.reply.simple(format!("    {}", row.summary));
+    }
+    Ok(())
+}
+
+#[cold]
+fn unknown_command(args: Args) -> CommandError {
+    const SHOWN_BYTES: usize = 128;
+    let mut shown = String::new();
+    for arg in &args[1..] {
+        let Some(room @ 1..) = SHOWN_BYTES.checked_sub(shown.len()) else { break };
+        shown += &format!("'{}' ", arg[..arg.len().min(room)].shown());
+    }
+    let name = args[0].shown();
+    CommandError::err(format_args!("unknown command '{name}', with args beginning with: {shown}"))
+}
+
+#[cold]
+fn unknown_subcommand(parent: &Command, name: &[u8]) -> CommandError {
+    let (name, parent) = (name.shown(), parent.name.to_uppercase());
+    CommandError::err(format_args!("unknown subcommand '{name}'. Try {parent} HELP."))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_row_is_found_and_described() {
+        for (id, row) in registry().all().iter().enumerate() {
+            let found = registry().find(row.name.to_uppercase().as_bytes());
+            assert_eq!(found.map(|found| found.id), Some(id), "{}", row.name);
+            assert_eq!(row.name, row.name.to_lowercase());
+            assert!(!row.since.is_empty() && row.summary.ends_with('.'), "{}", row.name);
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! The state that one client's commands share.
+
+use std::sync::Arc;
+
+use tokio::io::{AsyncRead, AsyncWrite};
+
+use super::stats::Stopwatch;
+use super::{BoxFuture, Client, ClientFlags, Effects, Shared, Targets, ThreadStats};
+use crate::config::SettingsView;
+use crate::protocol::Reply;
+
+/// A connection of any kind: TCP, Unix or TLS.
+pub(crate) trait Stream: AsyncRead + AsyncWrite + Unpin + Send + 'static {}
+
+impl<S: AsyncRead + AsyncWrite + Unpin + Send + 'static> Stream for S {}
+
+/// Serves a connection from here on, given the bytes received but not yet parsed.
+pub(crate) type TakeOver = Box<dyn FnOnce(Box<dyn Stream>, Vec<u8>) -> BoxFuture<()> + Send>;
+
+/// Why a connection does not go straight on to its next request.
+pub(crate) enum Interrupt {
+    /// The future gives the reply to the last request.
+    Suspend(BoxFuture<Reply>),
+    /// The next request was not admitted, and is tried again after the future.
+    Retry(BoxFuture<()>),
+    Close,
+    TakeOver(TakeOver),
+}
+
+/// What CLIENT REPLY has asked for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ReplyMode {
+    On,
+    Off,
+    /// So many replies are still to be dropped.
+    Skip(u8),
+}
+
+impl ReplyMode {
+    /// Whether the reply just made is sent. Asked once for each.
+    #[inline]
+    pub(crate) fn sends_reply(&mut self) -> bool {
+        let sends = *self == Self::On;
+        if let Self::Skip(count) = *self {
+            *self = if count > 1 { Self::Skip(count - 1) } else { Self::On };
+        }
+        sends
+    }
+}
+
+/// Owned by whoever runs the client's commands. What other threads need is in [`Client`].
+pub(crate) struct Session {
+    pub(crate) client: Arc<Client>,
+    /// The selected database.
+    pub(crate) db: usize,
+    pub(crate) authenticated: bool,
+    pub(crate) reply_mode: ReplyMode,
+    pub(crate) settings: SettingsView,
+    pub(crate) stats: Arc<ThreadStats>,
+    pub(crate) interrupt: Option<Interrupt>,
+
+    /// Where this session's effects may go.
+    pub(crate) propagates_to: Targets,
+    /// The log's position after this session's latest write.
+    pub(crate) log_position: u64,
+    /// The replication offset after this session's latest write.
+    pub(crate) replication_offset: u64,
+
+    pub(super) effects: Effects,
+    pub(super) stopwatch: Stopwatch,
+    /// How many calls are under way: 2 for a command inside EXEC.
+    pub(super) call_depth: u32,
+}
+
+impl Session {
+    /// A client's session, counting in the statistics of the thread that serves it.
+    pub(crate) fn new(server: &Shared, client: Arc<Client>, stats: Arc<ThreadStats>) -> Self {
+        Self {
+            db: 0,
+            authenticated: client.peer.is_none() || !server.requires_auth(),
+            reply_mode: ReplyMode::On,
+            settings: server.settings.view(),
+            stats,
+            interrupt: None,
+            propagates_to: Targets::all(),
+            log_position: 0,
+            replication_offset: 0,
+            effects: Effects::default(),
+            stopwatch: Stopwatch::default(),
+            call_depth: 0,
+            client,
+        }
+    }
+
+    /// A session without a connection, for commands that the server itself issues or replays.
+    /// It is authenticated, never blocks, and is not in the table of clients.
+    pub(crate) fn internal(server: &Shared) -> Self {
+        Self::new(server, server.clients.unlisted(), server.stats.claim())
+    }
+
+    /// Gives up all that the client has set or registered: for RESET, and when it disconnects.
+    pub(crate) fn reset(&mut self, server: &Shared) {
+        self.db = 0;
+        self.authenticated = !server.requires_auth();
+        self.reply_mode = ReplyMode::On;
+        self.client.set_flags(ClientFlags::NO_EVICT | ClientFlags::NO_TOUCH, false);
+        self.client.details.lock().name.clear();
+    }
+
+    /// Shows other threads the session's state, and frees its scratch space. Called between
+    /// batches, so that CLIENT LIST costs commands nothing.
+    pub(crate) fn publish(&mut self) {
+        self.client.activity.db.set(self.db as u64);
+        self.effects.shrink();
+    }
+}

@@ -1,0 +1,33 @@
+//! Commands: the framework that runs them, and one file for each family. Knows nothing of sockets.
+//!
+//! `docs/adding-a-command.md` is the guide.
+
+pub(crate) mod framework;
+pub(crate) mod prelude;
+
+mod admin;
+mod auth;
+mod connection;
+
+mod keyspace;
+
+mod strings;
+
+use framework::{Command, Group};
+
+/// The version of Redis whose commands Cubby has. Clients choose features by it.
+const REDIS_VERSION: &str = "7.2.4";
+
+/// Every family's rows, under the group that COMMAND DOCS and the ACL categories file them in.
+const FAMILIES: &[(Group, &[Command])] = &[
+    (Group::Connection, connection::COMMANDS),
+    (Group::Connection, auth::COMMANDS),
+    (Group::Connection, admin::client::COMMANDS),
+    (Group::Server, admin::command::COMMANDS),
+    (Group::Server, admin::config::COMMANDS),
+    (Group::Server, admin::info::COMMANDS),
+    (Group::Server, admin::memory::COMMANDS),
+    (Group::Server, admin::process::COMMANDS),
+    (Group::Generic, keyspace::COMMANDS),
+    (Group::String, strings::COMMANDS),
+];

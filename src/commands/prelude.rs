@@ -1,0 +1,6 @@
+//! What every family of commands needs: `use crate::commands::prelude::*`.
+
+pub(crate) use super::framework::{
+    Access, Arg, Category, Command, CommandError, Context, Cursor, Flags, Outcome,
+};
+pub(crate) use crate::protocol::{Args, Reply};

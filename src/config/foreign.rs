@@ -1,0 +1,63 @@
+//! Directives of Redis and Valkey that are not settings of Cubby.
+
+use crate::text::glob_matches;
+
+/// What to do about a directive that is not in the table of settings.
+pub(super) enum Verdict {
+    /// It tunes something that Cubby lacks: warn and go on.
+    Meaningless,
+    /// Going on without it would put data or access at risk.
+    Refused(&'static str),
+    Unknown,
+}
+
+/// Directives that promise security or durability: the pattern, the values that promise nothing,
+/// and why any other is refused.
+const REFUSED: &[(&str, &[&str], &str)] = &[
+    ("rename-command", &[], "commands cannot be renamed; deny them with ACL rules"),
+    ("loadmodule", &[], "Cubby does not load modules"),
+    ("cluster-enabled", &["no"], "Cubby has no cluster mode"),
+    ("unixsocketgroup", &[""], "set the group on the socket's folder instead"),
+    ("bind-source-addr", &[""], "outgoing connections use the system's choice of address"),
+    ("socket-mark-id", &["0"], "sockets are not marked"),
+    ("rdb-del-sync-files", &["no"], "Cubby never deletes a snapshot"),
+    ("shutdown-on-sig*", &["default"], "a signal always acts as a plain SHUTDOWN"),
+    ("tls-port", &["0"], "this kind of TLS set-up is not supported"),
+    ("tls-*", &["", "no"], "this kind of TLS set-up is not supported"),
+    ("user", &[], "this kind of access control is not supported"),
+    ("aclfile", &[""], "this kind of access control is not supported"),
+    ("min-*-to-write", &["0"], "writes are not held back for replicas"),
+    ("replicaof", &["no one"], "this kind of replication is not supported"),
+    ("slaveof", &["no one"], "this kind of replication is not supported"),
+    ("maxmemory", &["0"], "this kind of memory limit is not supported"),
+];
+
+/// Patterns of the directives that are safe to go on without.
+const MEANINGLESS: &str = "
+    active-defrag-* activedefrag activerehashing active-expire-effort jemalloc-bg-thread
+    lazyfree-* *-lazy-flush hz dynamic-hz io-threads* prefetch-batch-max-size hash-seed
+    list-compress-depth sanitize-dump-payload max-new-*-per-cycle events-per-io-thread
+    always-show-logo set-proc-title proc-title-template locale-collate supervised syslog-*
+    crash-*-enabled hide-user-data-from-log log-timestamp-format ignore-warnings
+    oom-score-adj* disable-thp *cpulist mptcp rdma-* availability-zone cluster-*
+    extended-redis-compatibility enable-debug-command enable-module-command commandlog-*
+    shutdown-timeout propagation-error-behavior dual-channel-replication-enabled import-mode
+    rdb-* rdbchecksum rdbcompression dbfilename stop-writes-on-bgsave-error
+    aof-* auto-aof-* appenddirname appendfilename appendfsync no-appendfsync-on-rewrite
+    repl-* replica-* slave-* min-*-max-lag
+    maxmemory-* lfu-* timeout client-output-buffer-limit
+    acllog-max-len acl-pubsub-default latency-* slowlog-* notify-keyspace-events
+    tracking-table-max-keys lua-time-limit busy-reply-threshold
+";
+
+pub(super) fn judge(name: &str, value: &str) -> Verdict {
+    let names_it = |pattern: &str| glob_matches(pattern.as_bytes(), name.as_bytes());
+    match REFUSED.iter().find(|(pattern, ..)| names_it(pattern)) {
+        Some((_, harmless, _)) if harmless.iter().any(|text| text.eq_ignore_ascii_case(value)) => {
+            Verdict::Meaningless
+        }
+        Some((.., reason)) => Verdict::Refused(reason),
+        None if MEANINGLESS.split_whitespace().any(names_it) => Verdict::Meaningless,
+        None => Verdict::Unknown,
+    }
+}

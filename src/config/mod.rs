@@ -1,0 +1,19 @@
+//! Settings: one table that serves flags, the configuration file, CONFIG and `--help`.
+
+mod file;
+mod flags;
+mod foreign;
+pub(crate) mod kinds;
+mod live;
+mod load;
+mod rewrite;
+mod setting;
+mod table;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use live::{LiveSettings, SettingsView};
+pub use load::{Config, ConfigError};
+pub(crate) use rewrite::rewrite;
+pub(crate) use setting::{Setting, Traits};
+pub(crate) use table::{LogFormat, Permission, SETTINGS, Settings};

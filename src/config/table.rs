@@ -1,0 +1,145 @@
+//! Every setting, one row each. A row's name is its field's, with `-` for `_`.
+
+use std::path::{Path, PathBuf};
+
+use tracing::Level;
+
+use super::kinds::{Choice, Folder, Int, Kind, Mode, Size, Text, YesNo};
+use super::setting::{Setting, Traits, settings};
+
+const MAX: i64 = i64::MAX;
+const MAX_INT: i64 = i32::MAX as i64;
+
+const LOG_LEVELS: Choice<Option<Level>> = Choice(&[
+    ("debug", Some(Level::TRACE)),
+    ("verbose", Some(Level::DEBUG)),
+    ("notice", Some(Level::INFO)),
+    ("warning", Some(Level::WARN)),
+    ("nothing", None),
+]);
+const LOG_FORMATS: Choice<LogFormat> =
+    Choice(&[("text", LogFormat::Text), ("legacy", LogFormat::Text), ("json", LogFormat::Json)]);
+const PERMISSIONS: Choice<Permission> =
+    Choice(&[("no", Permission::No), ("yes", Permission::Yes), ("local", Permission::Local)]);
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum LogFormat {
+    #[default]
+    Text,
+    Json,
+}
+
+/// Which clients may do something dangerous.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Permission {
+    #[default]
+    No,
+    Yes,
+    Local,
+}
+
+settings! {
+    // Network
+
+    /// Addresses to listen on. `*` is every IPv4 address and `::*` every IPv6 one; a leading `-`
+    /// lets the start go on where the address does not exist.
+    bind: Vec<String> = Text, "127.0.0.1 -::1", FIXED | WORDS;
+    /// TCP port; 0 for none.
+    port: u16 = Int(0, 65535), "6379", FIXED;
+    /// Length of the kernel's queue of connections not yet accepted.
+    tcp_backlog: i32 = Int(0, MAX_INT), "511", FIXED;
+    /// Seconds of silence before the kernel probes a client; 0 for never.
+    tcp_keepalive: u64 = Int(0, MAX_INT), "300";
+    /// Path of a Unix socket to listen on.
+    unixsocket: String = Text, "", FIXED;
+    /// Permissions of the Unix socket, in octal; 0 leaves them to the umask.
+    unixsocketperm: u32 = Mode, "0", FIXED;
+    /// Port of the Prometheus endpoint, /metrics, on the bind addresses; 0 for none.
+    metrics_port: u16 = Int(0, 65535), "9121", FIXED;
+
+    // Security
+
+    /// Refuse clients on other machines while no password is set.
+    protected_mode: bool = YesNo, "yes";
+    /// Password that clients must give with AUTH.
+    requirepass: String = Text, "", SECRET;
+    /// Who may change where files are written with CONFIG SET: no, yes or local.
+    enable_protected_configs: Permission = PERMISSIONS, "no", FIXED;
+
+    // Process
+
+    /// Threads that serve clients; 0 for one a core, up to 8.
+    threads: usize = Int(0, 256), "0", FIXED;
+    /// Separately locked parts of the data, a power of two up to 64; 0 for two a thread, at least 4.
+    shards: usize = Int(0, 64), "0", FIXED;
+    /// Number of databases.
+    databases: usize = Int(1, 4096), "16", FIXED;
+    /// Folder for data files, and the base of other relative paths.
+    dir: PathBuf = Folder, ".", PROTECTED;
+    /// Detach from the terminal and run in the background.
+    daemonize: bool = YesNo, "no", FIXED;
+    /// File to write the process id to.
+    pidfile: String = Text, "", FIXED;
+    /// File to append the log to; empty for standard output.
+    logfile: String = Text, "", FIXED;
+    /// How much to log: debug, verbose, notice, warning or nothing.
+    loglevel: Option<Level> = LOG_LEVELS, "notice";
+    /// Form of log lines: text or json.
+    log_format: LogFormat = LOG_FORMATS, "text", FIXED;
+
+    // Limits on clients
+
+    /// Most clients connected at once.
+    maxclients: usize = Int(1, MAX_INT), "10000";
+    /// Longest single argument of a request.
+    proto_max_bulk_len: usize = Size(1 << 20, MAX), "512mb";
+    /// Most bytes of requests that may wait for one client, before it is disconnected.
+    client_query_buffer_limit: usize = Size(1 << 20, MAX), "1gb";
+
+    // Packed collections
+
+    /// Most fields in a packed hash.
+    hash_max_listpack_entries: usize = Int(0, MAX), "512", ["hash-max-ziplist-entries"];
+    /// Longest field or value in a packed hash.
+    hash_max_listpack_value: usize = Size(0, MAX), "64", ["hash-max-ziplist-value"];
+    /// Size of a list's packed blocks: so many elements, or from -1 to -5 for 4 to 64 KB.
+    list_max_listpack_size: i64 = Int(-MAX_INT - 1, MAX_INT), "-2", ["list-max-ziplist-size"];
+    /// Most members in a packed set of integers.
+    set_max_intset_entries: usize = Int(0, MAX), "512";
+    /// Most members in any other packed set.
+    set_max_listpack_entries: usize = Int(0, MAX), "128";
+    /// Longest member of a packed set.
+    set_max_listpack_value: usize = Size(0, MAX), "64";
+    /// Most members in a packed sorted set.
+    zset_max_listpack_entries: usize = Int(0, MAX), "128", ["zset-max-ziplist-entries"];
+    /// Longest member of a packed sorted set.
+    zset_max_listpack_value: usize = Size(0, MAX), "64", ["zset-max-ziplist-value"];
+    /// Most bytes in a block of a stream; 0 for no limit.
+    stream_node_max_bytes: usize = Size(0, MAX), "4096";
+    /// Most entries in a block of a stream; 0 for no limit.
+    stream_node_max_entries: usize = Int(0, MAX), "100";
+    /// Size at which a HyperLogLog changes from its sparse form to its dense one.
+    hll_sparse_max_bytes: usize = Size(0, MAX), "3000";
+
+    // Persistence
+
+    /// Rules for taking snapshots. Only "" is accepted.
+    save: () = Choice(&[("", ())]), "", WORDS | REPEATS;
+    /// Keep an append-only log. Only no is accepted.
+    appendonly: () = Choice(&[("no", ())]), "no";
+}
+
+impl Settings {
+    /// Where the file `name` is: a relative one is inside `dir`.
+    pub(crate) fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.dir.join(name)
+    }
+
+    /// Checks what no single row can.
+    pub(crate) fn validate(&self) -> Result<(), String> {
+        if self.shards != 0 && !self.shards.is_power_of_two() {
+            return Err(format!("shards must be a power of two, not {}", self.shards));
+        }
+        Ok(())
+    }
+}

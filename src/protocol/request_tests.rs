@@ -1,0 +1,75 @@
+//! The request reader against the `redis-protocol` crate, and against malformed input.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use redis_protocol::resp2::encode::encode;
+use redis_protocol::resp2::types::{OwnedFrame, Resp2Frame};
+
+use super::{Limits, ProtocolError, RequestReader, encode_request};
+
+type Request = Vec<Vec<u8>>;
+
+const LIMITS: Limits = Limits { max_bulk_bytes: 1 << 29, authenticated: true };
+
+fn read(stream: &[u8], read_bytes: usize) -> (Vec<Request>, Result<(), ProtocolError>) {
+    let mut reader = RequestReader::default();
+    let mut requests = Vec::new();
+    for piece in stream.chunks(read_bytes) {
+        reader.buffer().extend_from_slice(piece);
+        loop {
+            let outcome = reader.parse(LIMITS, 3);
+            if reader.queued() > 0 {
+                requests.push(reader.request(0).iter().map(|arg| arg.to_vec()).collect());
+                reader.consume(1);
+            } else if outcome.is_err() {
+                return (requests, outcome);
+            } else {
+                break;
+            }
+        }
+    }
+    (requests, Ok(()))
+}
+
+proptest! {
+    #[test]
+    fn reads_what_redis_protocol_writes(
+        requests in vec(vec(vec(any::<u8>(), 0..120), 1..5), 0..5),
+        read_bytes in 1..200usize,
+    ) {
+        let (mut theirs, mut ours) = (Vec::new(), Vec::new());
+        for request in &requests {
+            let frame = OwnedFrame::Array(request.iter().cloned().map(OwnedFrame::BulkString).collect());
+            let mut encoded = vec![0; frame.encode_len(false)];
+            encode(&mut encoded, &frame, false).unwrap();
+            theirs.extend(encoded);
+            encode_request(&mut ours, request);
+        }
+        prop_assert_eq!(&ours, &theirs);
+        prop_assert_eq!(read(&theirs, read_bytes), (requests, Ok(())));
+    }
+
+    #[test]
+    fn the_outcome_does_not_depend_on_how_bytes_arrive(
+        stream in r#"(\*|\$|-|0|1|2|\r\n|\r\n|\n|a| |"|'|\\){1,40}"#,
+    ) {
+        prop_assert_eq!(read(stream.as_bytes(), 1), read(stream.as_bytes(), 1000));
+    }
+}
+
+#[test]
+fn announced_lengths_reserve_nothing() {
+    let mut reader = RequestReader::default();
+    reader.buffer().extend_from_slice(b"*2000000000\r\n$500000000\r\nabc");
+    assert_eq!(reader.parse(LIMITS, 1), Ok(()));
+    assert!(reader.buffer().capacity() <= 64 * 1024);
+}
+
+#[test]
+fn a_large_buffer_is_given_back() {
+    let mut reader = RequestReader::default();
+    encode_request(reader.buffer(), &[vec![0; 4 << 20]]);
+    reader.parse(LIMITS, 1).unwrap();
+    reader.consume(1);
+    assert!(reader.buffer().capacity() <= 64 * 1024);
+}

@@ -1,0 +1,104 @@
+//! A connection's buffers. It borrows them from its thread while it has bytes in flight, so an idle
+//! connection holds none, and a busy thread keeps reusing one pair that stays in its cache.
+
+use std::cell::Cell;
+use std::io;
+use std::pin::{Pin, pin};
+use std::task::{Context, Poll, ready};
+
+use tokio::io::AsyncReadExt;
+
+use crate::commands::framework::Stream;
+use crate::protocol::{Reply, RequestReader};
+
+/// Output capacity above this is given back once it is sent.
+const KEPT_OUTPUT_BYTES: usize = 256 * 1024;
+
+thread_local! {
+    static SPARE: Cell<Option<Box<Buffers>>> = const { Cell::new(None) };
+}
+
+#[derive(Default)]
+pub(super) struct Buffers {
+    pub(super) requests: RequestReader,
+    pub(super) reply: Reply,
+    /// How much of `reply` has been written to the stream.
+    pub(super) sent_bytes: usize,
+    /// Whether the stream may still hold written bytes back, as TLS does.
+    needs_flush: bool,
+}
+
+impl Buffers {
+    pub(super) fn borrow() -> Box<Self> {
+        SPARE.take().unwrap_or_default()
+    }
+
+    /// Returns the buffers to the thread, unless they still hold something.
+    pub(super) fn give_back(mut self: Box<Self>) -> Option<Box<Self>> {
+        self.requests.reclaim();
+        if !self.requests.is_empty() || !self.is_flushed() {
+            return Some(self);
+        }
+        SPARE.set(Some(self));
+        None
+    }
+
+    pub(super) fn unsent_bytes(&self) -> usize {
+        self.reply.as_bytes().len() - self.sent_bytes
+    }
+
+    pub(super) fn is_flushed(&self) -> bool {
+        self.unsent_bytes() == 0 && !self.needs_flush
+    }
+
+    pub(super) fn capacity_bytes(&mut self) -> usize {
+        self.requests.capacity_bytes() + self.reply.buffer().capacity()
+    }
+
+    /// Reads once. Zero means that the peer will send no more.
+    pub(super) fn poll_read(
+        &mut self,
+        cx: &mut Context,
+        stream: &mut impl Stream,
+    ) -> Poll<io::Result<usize>> {
+        pin!(stream.read_buf(self.requests.buffer())).poll(cx)
+    }
+
+    /// Writes as much as the stream takes, telling `count` the size of each write.
+    pub(super) fn poll_flush(
+        &mut self,
+        cx: &mut Context,
+        stream: &mut impl Stream,
+        mut count: impl FnMut(usize),
+    ) -> Poll<io::Result<()>> {
+        while self.unsent_bytes() > 0 {
+            let unsent = &self.reply.as_bytes()[self.sent_bytes..];
+            let written = ready!(Pin::new(&mut *stream).poll_write(cx, unsent))?;
+            if written == 0 {
+                return Poll::Ready(Err(io::ErrorKind::WriteZero.into()));
+            }
+            count(written);
+            self.sent_bytes += written;
+            self.needs_flush = true;
+            self.drop_sent();
+        }
+        if self.needs_flush {
+            ready!(Pin::new(stream).poll_flush(cx))?;
+            self.needs_flush = false;
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    /// Drops what was sent, once that moves no more bytes than it frees.
+    fn drop_sent(&mut self) {
+        if self.sent_bytes < self.unsent_bytes() {
+            return;
+        }
+        let output = self.reply.buffer();
+        output.drain(..self.sent_bytes);
+        if output.capacity() > KEPT_OUTPUT_BYTES.max(output.len() * 4) {
+            output.shrink_to(KEPT_OUTPUT_BYTES);
+        }
+        self.sent_bytes = 0;
+    }
+}

@@ -1,0 +1,15 @@
+//! Listeners, connections, start and stop, and the metrics endpoint.
+
+mod buffers;
+mod connection;
+mod housekeeping;
+mod lifecycle;
+mod listener;
+mod logging;
+mod metrics;
+mod process;
+mod scrape;
+mod workers;
+
+pub use lifecycle::{Builder, Server, StartError};
+pub use process::main;

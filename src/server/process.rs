@@ -1,0 +1,126 @@
+//! The `cubby` program: its command line, signals, pid file and limits.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use tokio::signal::unix::{Signal, SignalKind, signal};
+
+use super::{Server, StartError, logging};
+use crate::commands::framework::{Shared, ShutdownOptions};
+use crate::config::Config;
+
+/// Descriptors needed beside the clients': listeners, runtimes and data files.
+const RESERVED_DESCRIPTORS: usize = 128;
+
+/// Runs the `cubby` program with this process's arguments, until it is shut down.
+pub fn main() -> ExitCode {
+    match run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("cubby: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run() -> Result<(), Box<dyn std::error::Error>> {
+    let args = std::env::args_os().skip(1).map(|arg| arg.into_string());
+    let args: Vec<_> =
+        args.collect::<Result<_, _>>().map_err(|arg| format!("{arg:?} is not UTF-8"))?;
+    if let Some(text) = Config::help_or_version(&args) {
+        // A reader that stops early, such as `head`, is no error.
+        let _ = io::stdout().write_all(text.as_bytes());
+        return Ok(());
+    }
+    let config = Config::from_args(args)?;
+    let settings = config.settings.clone();
+    logging::install(&settings)?;
+    if settings.daemonize {
+        system::daemonize().map_err(|error| StartError::new("daemonize", error))?;
+    }
+    tracing::info!("Cubby {} is starting, pid {}", env!("CARGO_PKG_VERSION"), std::process::id());
+    let descriptors = system::raise_descriptor_limit();
+    if descriptors < settings.maxclients + RESERVED_DESCRIPTORS {
+        tracing::warn!(
+            "Only {descriptors} files may be open, too few for maxclients: raise ulimit -n"
+        );
+    }
+
+    let server = Server::builder(config).start().inspect_err(|error| {
+        if !settings.logfile.is_empty() {
+            tracing::error!("{error}");
+        }
+    })?;
+    let shared = server.shared.clone();
+    for (kind, name) in [(SignalKind::terminate(), "SIGTERM"), (SignalKind::interrupt(), "SIGINT")]
+    {
+        let _runtime = shared.runtime.enter();
+        tokio::spawn(shut_down_on(signal(kind)?, name, shared.clone()));
+    }
+    let pidfile =
+        (!settings.pidfile.is_empty()).then(|| settings.path(&settings.pidfile)).filter(|path| {
+            let written = std::fs::write(path, format!("{}\n", std::process::id()));
+            written
+                .inspect_err(|error| tracing::warn!("Cannot write {}: {error}", path.display()))
+                .is_ok()
+        });
+    tracing::info!("Ready to accept connections");
+
+    server.wait();
+    if let Some(path) = pidfile {
+        let _ = std::fs::remove_file(path);
+    }
+    tracing::info!("Cubby has stopped");
+    // The kernel takes the data's memory back much faster than freeing it key by key.
+    std::mem::forget(shared);
+    Ok(())
+}
+
+async fn shut_down_on(mut signal: Signal, name: &str, server: Arc<Shared>) {
+    while signal.recv().await.is_some() {
+        tracing::info!("Received {name}, shutting down");
+        server.clone().shut_down(ShutdownOptions::default()).await;
+    }
+}
+
+#[expect(unsafe_code, reason = "system calls that the standard library lacks")]
+mod system {
+    use std::fs::File;
+    use std::io;
+    use std::os::fd::AsRawFd;
+
+    /// Goes on in a child process that has no terminal. Call it before any thread is started.
+    pub(super) fn daemonize() -> io::Result<()> {
+        let null = File::options().read(true).write(true).open("/dev/null")?;
+        // SAFETY: the process has one thread, so the child inherits no lock that another holds.
+        match unsafe { libc::fork() } {
+            -1 => return Err(io::Error::last_os_error()),
+            0 => {}
+            _ => std::process::exit(0),
+        }
+        // SAFETY: neither call touches memory, and the standard descriptors stay open.
+        unsafe {
+            libc::setsid();
+            for standard in 0..=2 {
+                libc::dup2(null.as_raw_fd(), standard);
+            }
+        }
+        Ok(())
+    }
+
+    /// Raises the soft limit on open files to the hard one, and returns the limit in force.
+    pub(super) fn raise_descriptor_limit() -> usize {
+        let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+        // SAFETY: each call is given a valid `rlimit` that outlives it.
+        unsafe {
+            libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
+            libc::setrlimit(
+                libc::RLIMIT_NOFILE,
+                &libc::rlimit { rlim_cur: limit.rlim_max, ..limit },
+            );
+            libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
+        }
+        limit.rlim_cur.try_into().unwrap_or(usize::MAX)
+    }
+}

@@ -1,0 +1,8 @@
+//! Every command and the server around it, tested over the wire. One module a subject.
+
+mod harness;
+
+mod admin;
+mod connection;
+
+mod protocol;
