@@ -10,6 +10,8 @@
 //! Bytes that spell an integer are packed as one, so two strings are equal exactly if their packed
 //! forms are.
 
+use std::ops::Range;
+
 use crate::store::Text;
 use crate::store::varint::{Varint, read_signed, signed_width};
 
@@ -94,6 +96,29 @@ pub(crate) fn take_encoded<'a>(packed: &mut &'a [u8]) -> &'a [u8] {
     let element;
     (element, *packed) = packed.split_at(len);
     element
+}
+
+/// Where `text` is among packed strings: its index and its bytes. If absent, how many there are.
+#[inline]
+pub(crate) fn find(packed: &[u8], text: Text) -> Result<(usize, Range<usize>), usize> {
+    encode(text, |header, length, content| {
+        let (mut rest, mut index) = (packed, 0);
+        let len = 1 + length.len() + content.len();
+        let last_byte = content.last().copied().unwrap_or(header);
+        while !rest.is_empty() {
+            let element = take_encoded(&mut rest);
+            if element.len() == len
+                && element[len - 1] == last_byte
+                && element[0] == header
+                && element.ends_with(content)
+            {
+                let end = packed.len() - rest.len();
+                return Ok((index, end - len..end));
+            }
+            index += 1;
+        }
+        Err(index)
+    })
 }
 
 /// The strings that are packed one after another in some bytes.

@@ -1,2 +1,5 @@
 //! The layouts of each type of value, packed and large.
 pub(crate) mod element;
+pub(crate) mod hash;
+pub(crate) mod members;
+pub(crate) mod set;
