@@ -10,6 +10,7 @@ mod auth;
 mod connection;
 
 mod keyspace;
+mod long_double;
 
 mod strings;
 
