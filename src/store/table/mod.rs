@@ -6,6 +6,7 @@ mod compaction;
 mod index;
 mod payload;
 mod record;
+mod spot;
 #[cfg(test)]
 mod tests;
 mod write;
@@ -87,23 +88,12 @@ impl Table {
 
     /// Returns whether the key is new. An empty value, or a 32-bit integer, needs no space.
     pub(crate) fn insert(&mut self, key: &[u8], value: Text) -> bool {
-        let key = self.codec.encode(key);
-        let found = self.find(&key);
-        self.write(&key, found, Content::text(value, None), 0);
-        if found.is_ok() {
-            self.keep_dense();
-        }
-        found.is_err()
+        self.spot(key).set(value)
     }
 
     /// Returns whether the key was there.
     pub(crate) fn remove(&mut self, key: &[u8]) -> bool {
-        let Ok(slot) = self.find(&self.codec.encode(key)) else {
-            return false;
-        };
-        self.remove_slot(slot);
-        self.keep_dense();
-        true
+        self.spot(key).clear()
     }
 
     /// Visits the few keys from one position on, and returns the next, or `None` at the end.

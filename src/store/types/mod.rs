@@ -3,3 +3,4 @@ pub(crate) mod element;
 pub(crate) mod hash;
 pub(crate) mod members;
 pub(crate) mod set;
+pub(crate) mod sorted_set;

@@ -1,0 +1,46 @@
+//! Reading a member and then changing it, with one lookup.
+
+use super::{Content, Slot, Table, Vacancy};
+use crate::store::Text;
+use crate::store::key::Key;
+
+/// Where a member of a collection is, or would be.
+pub(crate) struct Spot<'a> {
+    table: &'a mut Table,
+    key: Key<'a>,
+    found: Result<Slot, Vacancy>,
+}
+
+impl Table {
+    #[inline]
+    pub(crate) fn spot<'a>(&'a mut self, key: &'a [u8]) -> Spot<'a> {
+        let key = self.codec.encode(key);
+        Spot { found: self.find(&key), key, table: self }
+    }
+}
+
+impl Spot<'_> {
+    #[inline]
+    pub(crate) fn value(&self) -> Option<Text<'_>> {
+        Some(self.table.value(self.found.ok()?))
+    }
+
+    /// Returns whether the key is new.
+    #[inline]
+    pub(crate) fn set(self, value: Text) -> bool {
+        self.table.write(&self.key, self.found, Content::text(value, None), 0);
+        if self.found.is_ok() {
+            self.table.keep_dense();
+        }
+        self.found.is_err()
+    }
+
+    /// Returns whether the key was there.
+    #[inline]
+    pub(crate) fn clear(self) -> bool {
+        let Ok(slot) = self.found else { return false };
+        self.table.remove_slot(slot);
+        self.table.keep_dense();
+        true
+    }
+}

@@ -1,0 +1,254 @@
+//! Sorted sets: distinct members in order of score, and of their bytes where scores tie.
+//!
+//! A small set is one [run](run) in its key's record. A large one is a [`SortedSet`]. Ranges of every
+//! kind are first turned into ranks, which count from zero in ascending order. No score is NaN.
+
+mod large;
+mod leaf;
+mod run;
+mod score;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use std::cmp::Ordering;
+use std::mem;
+use std::ops::Range;
+
+pub(crate) use large::SortedSet;
+use run::{Run, RunBuffer};
+
+use crate::store::value::{Large, Layout, PackedBuf};
+use crate::store::{Draft, View, reaper};
+
+/// An edit copies a packed set, so its size is capped whatever the limits say. This is room for the
+/// default limits: 128 members of 64 bytes.
+const MAX_PACKED_BYTES: usize = 10 << 10;
+/// The most that an entry takes beside its member.
+const MAX_ENTRY_OVERHEAD_BYTES: usize = 12;
+
+/// How far a set may grow and stay packed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    pub(crate) max_entries: usize,
+    pub(crate) max_member_bytes: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Order {
+    Ascending,
+    Descending,
+}
+
+/// A place between entries: just before, or just after, those that equal it in the parts it has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cut<'a> {
+    score: Option<f64>,
+    member: Option<&'a [u8]>,
+    after_equals: bool,
+}
+
+impl<'a> Cut<'a> {
+    pub(crate) const START: Self = Self { score: None, member: None, after_equals: false };
+    pub(crate) const END: Self = Self { score: None, member: None, after_equals: true };
+
+    pub(crate) fn at_score(score: f64, after_equals: bool) -> Self {
+        Self { score: Some(score), member: None, after_equals }
+    }
+
+    /// Only meaningful in a set whose scores are all the same.
+    pub(crate) fn at_member(member: &'a [u8], after_equals: bool) -> Self {
+        Self { score: None, member: Some(member), after_equals }
+    }
+
+    fn before(member: &'a [u8], score: f64) -> Self {
+        Self { score: Some(score), member: Some(member), after_equals: false }
+    }
+
+    /// Whether it comes after an entry, whose member is compared only if need be.
+    #[inline(always)]
+    fn follows(self, score: f64, compare_member: impl FnOnce(&[u8]) -> Ordering) -> bool {
+        match self.score {
+            Some(own) if own != score => own > score,
+            _ => match self.member.map_or(Ordering::Equal, compare_member) {
+                Ordering::Equal => self.after_equals,
+                ordering => ordering.is_lt(),
+            },
+        }
+    }
+}
+
+impl View<'_, SortedSet> {
+    #[inline]
+    pub(crate) fn len(self) -> usize {
+        match self {
+            Self::Packed(packed) => Run(packed.body).len(),
+            Self::Large(large) => large.len(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn score(self, member: &[u8]) -> Option<f64> {
+        match self {
+            Self::Packed(packed) => Some(Run(packed.body).find(member)?.1),
+            Self::Large(large) => large.score(member),
+        }
+    }
+
+    pub(crate) fn rank_and_score(self, member: &[u8]) -> Option<(usize, f64)> {
+        match self {
+            Self::Packed(packed) => Run(packed.body).find(member),
+            Self::Large(large) => {
+                let score = large.score(member)?;
+                Some((large.tree.rank_of(Cut::before(member, score)), score))
+            }
+        }
+    }
+
+    /// The ranks between two cuts. There are none if the cuts are the wrong way round.
+    pub(crate) fn ranks_between(self, low: Cut, high: Cut) -> Range<usize> {
+        let [start, end] = [low, high].map(|cut| match self {
+            Self::Packed(packed) => Run(packed.body).seek(cut).0,
+            Self::Large(large) => large.tree.rank_of(cut),
+        });
+        start..end.max(start)
+    }
+
+    /// Visits the members with these ranks, which must exist, and their scores. Finding the first
+    /// takes logarithmic time, so a long traversal may go a slice of ranks at a time.
+    #[inline]
+    pub(crate) fn visit(
+        self,
+        ranks: Range<usize>,
+        order: Order,
+        mut visit: impl FnMut(&[u8], f64),
+    ) {
+        match self {
+            _ if ranks.is_empty() => {}
+            Self::Packed(packed) => Run(packed.body).visit(ranks, order, &mut visit),
+            Self::Large(large) => large.tree.visit(ranks, order, &mut visit),
+        }
+    }
+
+    /// Visits every member and its score, in ascending order.
+    pub(crate) fn for_each(self, visit: impl FnMut(&[u8], f64)) {
+        self.visit(0..self.len(), Order::Ascending, visit);
+    }
+
+    /// Visits a few members and returns the next cursor, or `None` at the end. Start at 0. A member
+    /// that is present throughout is visited, whatever is written between the calls.
+    pub(crate) fn scan(self, cursor: u64, visit: impl FnMut(&[u8], f64)) -> Option<u64> {
+        match self {
+            Self::Large(large) => large.scan(cursor, visit),
+            Self::Packed(_) => {
+                self.for_each(visit);
+                None
+            }
+        }
+    }
+}
+
+impl Draft<SortedSet> {
+    /// Sets a member's score, and returns whether the member is new.
+    pub(crate) fn insert(&mut self, member: &[u8], score: f64, limits: Limits) -> bool {
+        let mut is_new = false;
+        self.update(member, limits, |old| {
+            is_new = old.is_none();
+            Some(score)
+        });
+        is_new
+    }
+
+    /// Shows `decide` a member's score, if it has one, and stores the score that it returns, if any.
+    #[inline]
+    pub(crate) fn update(
+        &mut self,
+        member: &[u8],
+        limits: Limits,
+        decide: impl FnOnce(Option<f64>) -> Option<f64>,
+    ) {
+        let decide = |old| decide(old).filter(|&score| Some(score) != old);
+        let body = match &mut self.layout {
+            Layout::Large(large) => return self.changed |= large.update(member, decide),
+            Layout::Packed(packed) => &mut packed.body,
+        };
+        let old = Run(body).find(member);
+        let Some(score) = decide(old.map(|(_, score)| score)) else { return };
+        self.changed = true;
+        if let Some((rank, _)) = old {
+            body.remove_entries(rank..rank + 1);
+        } else if Run(body).len() >= limits.max_entries
+            || member.len() > limits.max_member_bytes.min(MAX_PACKED_BYTES)
+        {
+            self.unpack().update(member, |_| Some(score));
+            return;
+        }
+        body.add_entry(member, score);
+        if body.len() > MAX_PACKED_BYTES {
+            self.unpack();
+        }
+    }
+
+    /// Returns whether the member was there.
+    pub(crate) fn remove(&mut self, member: &[u8], limits: Limits) -> bool {
+        let removed = match &mut self.layout {
+            Layout::Large(large) => large.remove(member),
+            Layout::Packed(PackedBuf { body, .. }) => Run(body)
+                .find(member)
+                .map(|(rank, _)| body.remove_entries(rank..rank + 1))
+                .is_some(),
+        };
+        if removed {
+            self.note_removal(limits);
+        }
+        removed
+    }
+
+    /// Removes the members with these ranks, which must exist.
+    pub(crate) fn remove_ranks(&mut self, ranks: Range<usize>, limits: Limits) {
+        match &mut self.layout {
+            _ if ranks.is_empty() => return,
+            Layout::Packed(packed) => packed.body.remove_entries(ranks),
+            Layout::Large(large) if ranks.len() == large.len() => {
+                let bytes = large.memory_bytes();
+                reaper::dispose(mem::take::<Box<SortedSet>>(large), bytes);
+            }
+            Layout::Large(large) => large.remove_ranks(ranks),
+        }
+        self.note_removal(limits);
+    }
+
+    fn unpack(&mut self) -> &mut SortedSet {
+        let mut large = Box::<SortedSet>::default();
+        self.view().for_each(|member, score| _ = large.update(member, |_| Some(score)));
+        self.layout = Layout::Large(large);
+        let Layout::Large(large) = &mut self.layout else { unreachable!("it was just unpacked") };
+        large
+    }
+
+    /// Packs a set that is down to half of what may be packed. The gap keeps one that hovers at a
+    /// limit from changing its layout on every edit.
+    #[inline]
+    fn note_removal(&mut self, limits: Limits) {
+        self.changed = true;
+        let Layout::Large(large) = &self.layout else { return };
+        if large.len() > limits.max_entries / 2
+            || large.tree.memory_bytes() > MAX_PACKED_BYTES
+            || large.gave_out_cursor.get()
+        {
+            return;
+        }
+        let (mut bytes, mut longest) = (0, 0);
+        self.view().for_each(|member, _| {
+            bytes += member.len() + MAX_ENTRY_OVERHEAD_BYTES;
+            longest = longest.max(member.len());
+        });
+        if bytes <= MAX_PACKED_BYTES / 2 && longest <= limits.max_member_bytes {
+            let mut packed = PackedBuf::default();
+            self.view().visit(0..large.len(), Order::Descending, |member, score| {
+                packed.body.add_entry(member, score);
+            });
+            self.layout = Layout::Packed(packed);
+        }
+    }
+}
