@@ -9,8 +9,10 @@ mod admin;
 mod auth;
 mod connection;
 
+mod expire;
 mod keyspace;
 mod long_double;
+mod scan;
 
 mod strings;
 
@@ -30,5 +32,9 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Server, admin::memory::COMMANDS),
     (Group::Server, admin::process::COMMANDS),
     (Group::Generic, keyspace::COMMANDS),
-    (Group::String, strings::COMMANDS),
+    (Group::Generic, expire::COMMANDS),
+    (Group::String, strings::whole::COMMANDS),
+    (Group::String, strings::counter::COMMANDS),
+    (Group::String, strings::range::COMMANDS),
+    (Group::String, strings::lcs::COMMANDS),
 ];

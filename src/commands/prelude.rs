@@ -4,3 +4,4 @@ pub(crate) use super::framework::{
     Access, Arg, Category, Command, CommandError, Context, Cursor, Flags, Outcome,
 };
 pub(crate) use crate::protocol::{Args, Reply};
+pub(crate) use crate::store::Db;

@@ -65,14 +65,11 @@ fn row(item: Item) -> Row {
 }
 
 fn contents(db: &Db) -> BTreeMap<Vec<u8>, Row> {
-    let (mut rows, mut cursor) = (BTreeMap::new(), 0);
-    loop {
-        cursor =
-            db.scan(cursor, |key, item| assert!(rows.insert(key.to_vec(), row(item)).is_none()));
-        if cursor == 0 {
-            return rows;
-        }
+    let (mut rows, mut cursor) = (BTreeMap::new(), Some(0));
+    while let Some(from) = cursor {
+        cursor = db.scan(from, |key, item| assert!(rows.insert(key.to_vec(), row(item)).is_none()));
     }
+    rows
 }
 
 fn everything(store: &Store) -> Txn<'_> {

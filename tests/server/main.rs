@@ -5,4 +5,7 @@ mod harness;
 mod admin;
 mod connection;
 
+mod expire;
+mod keyspace;
 mod protocol;
+mod strings;

@@ -29,6 +29,7 @@ pub(crate) struct Command {
     pub(crate) categories: Category,
     pub(crate) locks: Locks,
     key_specs: [Option<KeySpec>; 2],
+    access_by_options: Option<fn(Args) -> Access>,
     pub(crate) since: &'static str,
     pub(crate) summary: &'static str,
     /// A subcommand's arguments, for HELP.
@@ -51,6 +52,7 @@ impl Command {
             categories: Category::empty(),
             locks: Locks::Keys,
             key_specs: [None; 2],
+            access_by_options: None,
             since: "",
             summary: "",
             usage: "",
@@ -125,6 +127,12 @@ impl Command {
         self.key_spec(KeySpec::Found(finder))
     }
 
+    /// For a command whose options decide what it does to its keys.
+    pub(crate) const fn access_by(mut self, access: fn(Args) -> Access) -> Self {
+        self.access_by_options = Some(access);
+        self
+    }
+
     /// Runs with every shard locked.
     pub(crate) const fn all_shards(mut self) -> Self {
         self.locks = Locks::All;
@@ -161,6 +169,8 @@ impl Command {
     /// Visits the position in `args` of each key.
     #[inline]
     pub(crate) fn for_each_key(&self, args: Args, mut visit: impl FnMut(usize, Access)) {
+        let chosen = self.access_by_options.map(|access| access(args));
+        let mut visit = |position, usual| visit(position, chosen.unwrap_or(usual));
         self.key_specs().for_each(|spec| spec.for_each(args, &mut visit));
     }
 

@@ -25,6 +25,11 @@ impl Db<'_> {
         Some(shard.partition(db)?.item(slot))
     }
 
+    /// As [`Db::read`], for a question about the key that is no use of its value, such as its TTL.
+    pub(crate) fn glance(&mut self, key: &[u8]) -> Option<Item<'_>> {
+        self.read(key)
+    }
+
     #[inline]
     pub(crate) fn inspect(&mut self, key: &[u8]) -> Option<Item<'_>> {
         encode!(self, key => key);

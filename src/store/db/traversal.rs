@@ -23,16 +23,14 @@ impl Db<'_> {
         self.partitions().map(|(_, partition)| partition.table.len()).sum()
     }
 
-    /// Visits the few live keys at a cursor, and returns the next cursor. Starts and ends at 0.
+    /// Visits the few live keys at a cursor, and returns the next cursor, or `None` at the end.
     ///
     /// A cursor is a shard and a position in it. Neither ever changes for a key, so one that is
     /// present throughout is visited exactly once, whatever happens between the calls.
-    pub(crate) fn scan(&self, cursor: u64, mut visit: impl FnMut(&[u8], Item)) -> u64 {
+    pub(crate) fn scan(&self, cursor: u64, mut visit: impl FnMut(&[u8], Item)) -> Option<u64> {
         let start_of = |shard: usize| (shard as u64) << POSITION_BITS;
         let mut remaining = self.partitions().filter(|&(shard, _)| start_of(shard + 1) > cursor);
-        let Some((shard, partition)) = remaining.next() else {
-            return 0;
-        };
+        let (shard, partition) = remaining.next()?;
         let (mut slots, mut key) = (Vec::with_capacity(64), Vec::new());
         let next = partition.table.scan(cursor.saturating_sub(start_of(shard)), |slot| {
             partition.table.prefetch_record(slot);
@@ -42,8 +40,8 @@ impl Db<'_> {
             visit(partition.table.key(slot, &mut key), partition.item(slot));
         }
         match next {
-            Some(position) => start_of(shard) | position,
-            None => remaining.next().map_or(0, |(shard, _)| start_of(shard)),
+            Some(position) => Some(start_of(shard) | position),
+            None => remaining.next().map(|(shard, _)| start_of(shard)),
         }
     }
 

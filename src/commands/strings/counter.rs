@@ -1,0 +1,42 @@
+//! Strings as numbers: the INCR family.
+
+use crate::commands::prelude::*;
+
+#[rustfmt::skip]
+pub(crate) const COMMANDS: &[Command] = &[
+    counter("incr", 2, |ctx, args| add(ctx, args[1], 1))
+        .doc("1.0.0", "Adds one to an integer."),
+    counter("decr", 2, |ctx, args| add(ctx, args[1], -1))
+        .doc("1.0.0", "Takes one from an integer."),
+    counter("incrby", 3, |ctx, args| add(ctx, args[1], args[2].to_i64()?))
+        .doc("1.0.0", "Adds to an integer."),
+    counter("decrby", 3, decrby)
+        .doc("1.0.0", "Takes from an integer."),
+];
+
+const fn counter(
+    name: &'static str,
+    arity: i32,
+    handler: fn(&mut Context, Args) -> Outcome,
+) -> Command {
+    Command::new(name, arity, handler).grow().fast().key(1, Access::EDIT)
+}
+
+fn add(ctx: &mut Context, key: &[u8], increment: i64) -> Outcome {
+    let sum = ctx.db().update_integer(key, "incrby", |old| {
+        let old =
+            old.map_or(Some(0), |text| text.as_integer()).ok_or(CommandError::NOT_AN_INTEGER)?;
+        old.checked_add(increment)
+            .ok_or(CommandError::fixed("ERR increment or decrement would overflow"))
+    })?;
+    ctx.reply.integer(sum);
+    Ok(())
+}
+
+fn decrby(ctx: &mut Context, args: Args) -> Outcome {
+    let increment = args[2]
+        .to_i64()?
+        .checked_neg()
+        .ok_or(CommandError::fixed("ERR decrement would overflow"))?;
+    add(ctx, args[1], increment)
+}

@@ -1,0 +1,67 @@
+use std::collections::BTreeSet;
+
+use crate::harness::*;
+
+#[test]
+fn rename_copy_and_move_carry_the_deadline() {
+    let (_server, mut client) = start();
+    client.check("MSET a 1 b 2", "OK");
+    client.check("PEXPIRE a 700", "1");
+    client.check("RENAMENX a b", "0");
+    client.check("RENAME a a", "OK");
+    client.check("RENAME a c", "OK");
+    client.check_error("RENAME a c", "ERR no such key");
+    client.check("COPY c b", "0");
+    client.check("COPY c b REPLACE", "1");
+    client.check("COPY c c DB 3", "1");
+    client.check("MOVE c 3", "0");
+    client.check("MOVE b 3", "1");
+    client.check_error("MOVE c 0", "ERR source and destination objects are the same");
+    client.check("EXISTS a b c c", "2");
+    client.check("SELECT 3", "OK");
+    client.check("MGET b c", "['1', '1']");
+    client.check("PTTL b", "700");
+}
+
+#[test]
+fn databases_are_swapped_and_flushed_for_every_client() {
+    let (server, mut client) = start();
+    let mut other = server.connect();
+    other.check("SELECT 15", "OK");
+    client.check("SET k zero", "OK");
+    client.check("SWAPDB 0 15", "OK");
+    other.check("GET k", "'zero'");
+    client.check("RANDOMKEY", "nil");
+    client.check("FLUSHDB SYNC", "OK");
+    other.check("TYPE k", "string");
+    client.check_error("SWAPDB 0 16", "ERR DB index is out of range");
+    client.check("FLUSHALL", "OK");
+    other.check("TYPE k", "none");
+}
+
+#[test]
+fn a_scan_through_doubles_meets_every_lasting_key_while_others_come_and_go() {
+    let (_server, mut client) = start();
+    let batch = |name: &str, round: usize, value: &str| -> String {
+        (0..500).map(|n| format!(" {name}:{}{value}", round * 500 + n)).collect()
+    };
+    (0..4).for_each(|round| client.check(&format!("MSET{}", batch("lasting", round, " v")), "OK"));
+    let (mut cursor, mut seen) = (0.0, BTreeSet::new());
+    for round in 0.. {
+        match round {
+            ..40 => client.check(&format!("MSET{}", batch("passing", round, " v")), "OK"),
+            40..80 => client.check(&format!("DEL{}", batch("passing", round - 40, "")), "500"),
+            _ => {}
+        }
+        let page = client.run(&format!("SCAN {cursor} MATCH lasting:* TYPE string"));
+        page.items()[1].items().iter().for_each(|key| assert!(seen.insert(key.text())));
+        cursor = page.items()[0].text().parse::<f64>().unwrap();
+        if cursor == 0.0 {
+            break;
+        }
+    }
+    assert_eq!(seen.len(), 2000);
+    client.check("SCAN 18446744073709551615", "['0', []]");
+    client.check_error("SCAN x", "ERR invalid cursor");
+    client.check_error("SCAN 0 COUNT 0", "ERR syntax error");
+}
