@@ -4,3 +4,4 @@ pub(crate) mod hash;
 pub(crate) mod members;
 pub(crate) mod set;
 pub(crate) mod sorted_set;
+pub(crate) mod stream;
