@@ -5,3 +5,4 @@ pub(crate) mod members;
 pub(crate) mod set;
 pub(crate) mod sorted_set;
 pub(crate) mod stream;
+pub(crate) mod list;
