@@ -7,10 +7,13 @@ pub(crate) mod prelude;
 
 mod admin;
 mod auth;
+pub(crate) mod blocking;
 mod connection;
 
 mod expire;
 mod keyspace;
+mod list_pops;
+mod lists;
 mod long_double;
 mod scan;
 
@@ -26,6 +29,7 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Connection, connection::COMMANDS),
     (Group::Connection, auth::COMMANDS),
     (Group::Connection, admin::client::COMMANDS),
+    (Group::Connection, blocking::COMMANDS),
     (Group::Server, admin::command::COMMANDS),
     (Group::Server, admin::config::COMMANDS),
     (Group::Server, admin::info::COMMANDS),
@@ -37,4 +41,7 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::String, strings::counter::COMMANDS),
     (Group::String, strings::range::COMMANDS),
     (Group::String, strings::lcs::COMMANDS),
+    (Group::List, lists::COMMANDS),
+    (Group::List, list_pops::COMMANDS),
+    (Group::String, strings::COMMANDS),
 ];

@@ -218,6 +218,9 @@ impl<S: Stream> Connection<S> {
                 if let Some(log) = server.propagation.log.get() {
                     session.log_position = session.log_position.max(log.position());
                 }
+                if let Some(replicas) = server.propagation.replicas.get() {
+                    session.replication_offset = replicas.position();
+                }
             }
             Some(Interrupt::Retry(future)) => {
                 if future.as_mut().poll(cx).is_pending() {

@@ -130,6 +130,7 @@ impl Builder {
 /// Adds the long-lived parts of the server, before any client can connect.
 fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     server.add_service(Arc::new(super::logging::LogLevel));
+    server.add_service(server.blocking.clone());
     Ok(())
 }
 

@@ -111,12 +111,14 @@ fn serve(
                     command.shards_beyond_keys(server, session, args)
                 };
                 keys.iter().for_each(|key| shards |= ShardSet::of(server.store.shard_of(key)));
-                let mut txn = server.store.lock(shards, now_ms);
+                let mut txn = server.blocking.lock(server, session, shards, now_ms);
                 if let Some(key) = keys.first() {
                     txn.hint(key);
                 }
                 // The error is in the reply already.
                 let _ = call(server, session, &mut txn, reply, command, args);
+                drop(txn);
+                server.blocking.serve(server, session, shards);
             }
         },
     }

@@ -88,7 +88,9 @@ pub(crate) fn call(
         session.stats.record_failure(command, error);
     }
     let elapsed_ns = session.stopwatch.stop(started);
-    session.stats.record_call(command, elapsed_ns);
+    if !session.is_retry {
+        session.stats.record_call(command, elapsed_ns);
+    }
     outcome
 }
 
@@ -107,6 +109,9 @@ pub(crate) fn execute(
         return Err(error);
     }
     let shards = command.shards_needed(server, session, args);
-    let mut txn = server.store.lock(shards, server.store.now_ms());
-    call(server, session, &mut txn, reply, command, args)
+    let mut txn = server.blocking.lock(server, session, shards, server.store.now_ms());
+    let outcome = call(server, session, &mut txn, reply, command, args);
+    drop(txn);
+    server.blocking.serve(server, session, shards);
+    outcome
 }

@@ -58,6 +58,8 @@ pub(crate) struct Session {
     pub(crate) settings: SettingsView,
     pub(crate) stats: Arc<ThreadStats>,
     pub(crate) interrupt: Option<Interrupt>,
+    /// Whether this stands in for a blocked client, to run its command again.
+    pub(crate) is_retry: bool,
 
     /// Where this session's effects may go.
     pub(crate) propagates_to: Targets,
@@ -82,6 +84,7 @@ impl Session {
             settings: server.settings.view(),
             stats,
             interrupt: None,
+            is_retry: false,
             propagates_to: Targets::all(),
             log_position: 0,
             replication_offset: 0,

@@ -8,6 +8,7 @@ use parking_lot::RwLock;
 use tokio::sync::{Mutex, watch};
 
 use super::{Clients, Propagation, Service, ShutdownOptions, Stats};
+use crate::commands::blocking::Blocking;
 use crate::config::{LiveSettings, Settings};
 use crate::store::Store;
 
@@ -17,6 +18,7 @@ pub(crate) struct Shared {
     pub(crate) settings: LiveSettings,
     pub(crate) config_file: Option<PathBuf>,
     pub(crate) clients: Clients,
+    pub(crate) blocking: Arc<Blocking>,
     pub(crate) stats: Stats,
     pub(crate) propagation: Propagation,
     /// Tells this run of the server from any other.
@@ -41,6 +43,7 @@ impl Shared {
             settings: LiveSettings::new(settings),
             config_file,
             clients: Clients::default(),
+            blocking: Blocking::new(&store),
             stats: Stats::default(),
             propagation: Propagation::default(),
             run_id: Self::random_id(),

@@ -1,6 +1,7 @@
 //! The layouts of each type of value, packed and large.
 pub(crate) mod element;
 pub(crate) mod hash;
+pub(crate) mod list;
 pub(crate) mod members;
 pub(crate) mod set;
 pub(crate) mod sorted_set;

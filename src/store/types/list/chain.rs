@@ -114,6 +114,13 @@ impl List {
         (self.segments[at].run().after(within), self.segments.range(at + 1..))
     }
 
+    /// The last element, if it can be had without a walk.
+    pub(super) fn remembered_last(&self) -> Option<Text<'_>> {
+        let TailSizes { sizes, len } = &self.tail_sizes;
+        let (size, bytes) = (*sizes[..usize::from(*len)].last()?, self.segments.back()?.run().0);
+        Elements(&bytes[bytes.len() - usize::from(size)..]).next()
+    }
+
     #[inline]
     pub(super) fn push(&mut self, end: End, text: Text) {
         let mut spare_bytes = 0;
@@ -206,7 +213,8 @@ impl List {
     /// Drops the empty segments among `edited`, and joins each to its neighbours where they fit.
     /// Survivors are closed up in one pass, so that the ring buffer moves only once.
     fn merge(&mut self, edited: Range<usize>) {
-        let (first, end) = (edited.start.saturating_sub(1), self.segments.len().min(edited.end + 1));
+        let (first, end) =
+            (edited.start.saturating_sub(1), self.segments.len().min(edited.end + 1));
         let mut kept = first;
         for at in first..end {
             let segment = std::mem::take(&mut self.segments[at]);
@@ -301,7 +309,9 @@ impl List {
 
 impl Large for List {
     fn memory_bytes(&self) -> usize {
-        size_of::<Self>() + self.segments.capacity() * size_of::<Segment>() + self.totals.block_bytes
+        size_of::<Self>()
+            + self.segments.capacity() * size_of::<Segment>()
+            + self.totals.block_bytes
     }
 
     fn is_empty(&self) -> bool {

@@ -49,14 +49,25 @@ impl<'a> View<'a, List> {
     #[inline]
     pub(crate) fn iter_from(self, index: usize) -> impl Iterator<Item = Text<'a>> {
         let (first, rest) = match self {
-            Self::Packed(packed) => (packed_run(packed.body).after(index.min(self.len())), Default::default()),
+            Self::Packed(packed) => {
+                (packed_run(packed.body).after(index.min(self.len())), Default::default())
+            }
             Self::Large(list) => list.runs_from(index),
         };
         first.chain(rest.flat_map(segment::Segment::run))
     }
 
+    /// The element at an end.
+    pub(crate) fn peek(self, end: End) -> Option<Text<'a>> {
+        match (self, end) {
+            (_, End::Head) => self.iter_from(0).next(),
+            (Self::Large(list), End::Tail) if let Some(last) = list.remembered_last() => Some(last),
+            (_, End::Tail) => self.iter_from(self.len().checked_sub(1)?).next(),
+        }
+    }
+
     /// The elements from the tail to the head.
-    pub(crate) fn iter_backward(self) -> impl Iterator<Item = Text<'a>> {
+    fn iter_backward(self) -> impl Iterator<Item = Text<'a>> {
         let (first, rest) = match self {
             Self::Packed(packed) => (packed_run(packed.body), Default::default()),
             Self::Large(list) => list.runs_from(0),
@@ -188,7 +199,8 @@ impl Draft<List> {
             Layout::Packed(packed) => &mut packed.body,
         };
         let run = packed_run(body);
-        let (span, added) = (run.clone().span(index..index + replaced, len), element::encoded_len(text));
+        let (span, added) =
+            (run.clone().span(index..index + replaced, len), element::encoded_len(text));
         let (new_len, old_bytes) = (len - replaced + 1, run.0.len());
         let new_bytes = old_bytes - span.len() + added;
         if new_len > MAX_PACKED_LEN || new_bytes > MAX_PACKED_BYTES {

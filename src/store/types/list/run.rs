@@ -52,7 +52,12 @@ pub(super) fn splice(buffer: &mut [u8], used_bytes: usize, span: Range<usize>, t
 
 /// Closes up a run over the first `limit` elements equal to `unwanted` from index `from` on.
 /// Returns how many there were, and the bytes that the others occupy.
-pub(super) fn remove(bytes: &mut [u8], unwanted: Text, from: usize, limit: usize) -> (usize, usize) {
+pub(super) fn remove(
+    bytes: &mut [u8],
+    unwanted: Text,
+    from: usize,
+    limit: usize,
+) -> (usize, usize) {
     let total = bytes.len();
     let mut next = total - Elements(bytes).after(from).0.len();
     // The bytes from `unmoved` to `next` are kept, and belong at `kept`.

@@ -25,12 +25,20 @@ fn chain(draft: &Draft<List>) -> Option<&List> {
 }
 
 /// Makes one random edit to both. A `growing` list gains more elements than it loses.
-fn edit_both(rng: &mut Rng, draft: &mut Draft<List>, model: &mut Model, value: &[u8], growing: bool) {
+fn edit_both(
+    rng: &mut Rng,
+    draft: &mut Draft<List>,
+    model: &mut Model,
+    value: &[u8],
+    growing: bool,
+) {
     let (text, len) = (Text::from(value), model.len());
     let end = if rng.bool() { End::Head } else { End::Tail };
     match rng.u8(..if growing { 40 } else { 11 }) {
         0..6 => {
             let (count, mut popped) = (rng.usize(..5), Vec::new());
+            let nearest = if end == End::Head { model.front() } else { model.back() };
+            assert_eq!(draft.view().peek(end).map(owned).as_ref(), nearest);
             draft.pop(end, count, |text| popped.push(owned(text)));
             let pop = || if end == End::Head { model.pop_front() } else { model.pop_back() };
             assert_eq!(popped, std::iter::from_fn(pop).take(count).collect::<Vec<_>>());
@@ -75,7 +83,8 @@ fn a_list_matches_a_deque_as_it_grows_and_shrinks() {
     for seed in 0..12 {
         let mut rng = Rng::with_seed(seed);
         let (mut draft, mut model) = (Draft::<List>::default(), Model::new());
-        for (growing, target_len) in [(true, [150, 1200][seed as usize / 8]), (false, 0)].repeat(2) {
+        for (growing, target_len) in [(true, [150, 1200][seed as usize / 8]), (false, 0)].repeat(2)
+        {
             while (model.len() < target_len) == growing && (growing || !model.is_empty()) {
                 let value = match (seed % 4, rng.u8(..40)) {
                     (0, _) | (_, 20..) => rng.u8(..30).to_string().into_bytes(),
