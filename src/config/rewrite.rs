@@ -1,12 +1,11 @@
 //! Writes the current settings back into the configuration file, keeping its comments.
 
-use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
-use super::{LiveSettings, SETTINGS, Setting, Settings, Traits, file};
+use super::{Config, LiveSettings, SETTINGS, Setting, Settings, Traits, file};
 use crate::text::quote;
 
 const HEADING: &str = "# Added by CONFIG REWRITE";
@@ -18,7 +17,13 @@ pub(crate) fn rewrite(path: &Path, settings: &LiveSettings) -> io::Result<()> {
     let _one_at_a_time = REWRITING.lock();
     // Writes through a symbolic link instead of replacing it.
     let path = fs::canonicalize(path)?;
-    let text = rewritten(&file::read_text(&path)?, &settings.current());
+    let settings = settings.current();
+    let mut on_disk =
+        Config::from_args([path.to_string_lossy()]).map_err(io::Error::other)?.settings;
+    on_disk.choose_parallelism();
+    let differs = |setting: &&Setting| (setting.get)(&settings) != (setting.get)(&on_disk);
+    let changed: Vec<_> = SETTINGS.iter().filter(differs).collect();
+    let text = rewritten(&file::read_text(&path)?, &changed, &settings);
     let temporary = path.with_added_extension(format!("{}.tmp", std::process::id()));
     let replace = || {
         let mut file = File::options().write(true).create_new(true).mode(0o600).open(&temporary)?;
@@ -31,38 +36,37 @@ pub(crate) fn rewrite(path: &Path, settings: &LiveSettings) -> io::Result<()> {
     replace().inspect_err(|_| drop(fs::remove_file(&temporary)))
 }
 
-/// A setting's first line takes its value and its other lines go. Settings that the file lacks
-/// are added if they differ from their default.
-fn rewritten(old: &str, settings: &Settings) -> String {
+/// Touches only the `changed` settings: each takes the place of its first line, or goes at the end.
+fn rewritten(old: &str, changed: &[&Setting], settings: &Settings) -> String {
     let name = |line: &str| file::line_words(line).ok()?.into_iter().next();
     let is_include =
         |line: &&str| name(line).is_some_and(|name| name.eq_ignore_ascii_case("include"));
     let lines: Vec<&str> = old.lines().collect();
     let last_include = lines.iter().rposition(is_include);
+    let new_lines = |setting: &Setting| {
+        // An included file may have lines of its own for these to add to.
+        let starts_over = last_include.is_some() && setting.traits.contains(Traits::REPEATS);
+        let reset = if starts_over { format!("{} \"\"\n", setting.name()) } else { String::new() };
+        reset + &lines_for(setting, settings)
+    };
+    let mut unwritten = changed.to_vec();
     let mut text = String::new();
-    let mut written = HashSet::new();
     for (index, line) in lines.iter().enumerate() {
-        match name(line).and_then(|name| Setting::find(&name)) {
-            None => text.extend([line, "\n"]),
-            Some(setting) if written.insert(setting.field) => text += &lines_for(setting, settings),
-            Some(_) => {}
-        }
-        // An included file may override the lines above it, so those do not count as written.
-        if Some(index) == last_include {
-            written.clear();
+        let field = name(line).and_then(|name| Setting::find(&name)).map(|setting| setting.field);
+        let is_set_here = |setting: &&Setting| Some(setting.field) == field;
+        if !changed.iter().any(is_set_here) {
+            text.extend([line, "\n"]);
+        } else if let Some(position) = unwritten.iter().position(is_set_here)
+            // Above an include, the included file could override it.
+            && Some(index) > last_include
+        {
+            text += &new_lines(unwritten.remove(position));
         }
     }
-    let defaults = Settings::default();
-    let added: String = SETTINGS
-        .iter()
-        .filter(|setting| !written.contains(setting.field))
-        .filter(|setting| (setting.get)(settings) != (setting.get)(&defaults))
-        .map(|setting| lines_for(setting, settings))
-        .collect();
-    if !added.is_empty() && !lines.contains(&HEADING) {
+    if !unwritten.is_empty() && !lines.contains(&HEADING) {
         text.extend(["\n", HEADING, "\n"]);
     }
-    text + &added
+    text + &unwritten.into_iter().map(new_lines).collect::<String>()
 }
 
 fn lines_for(setting: &Setting, settings: &Settings) -> String {

@@ -135,6 +135,16 @@ impl Settings {
         self.dir.join(name)
     }
 
+    /// Replaces 0, which asks for a default, in `threads` and `shards`.
+    pub(crate) fn choose_parallelism(&mut self) {
+        if self.threads == 0 {
+            self.threads = std::thread::available_parallelism().map_or(1, usize::from).min(8);
+        }
+        if self.shards == 0 {
+            self.shards = (2 * self.threads).next_power_of_two().clamp(4, 64);
+        }
+    }
+
     /// Checks what no single row can.
     pub(crate) fn validate(&self) -> Result<(), String> {
         if self.shards != 0 && !self.shards.is_power_of_two() {

@@ -2,7 +2,6 @@
 
 use std::io;
 use std::net::TcpListener;
-use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,7 +16,6 @@ use crate::commands::framework::{Shared, ShutdownOptions};
 use crate::config::{Config, Settings};
 use crate::store::{Clock, Store};
 
-const MAX_DEFAULT_THREADS: usize = 8;
 /// How long a stop waits for a thread to finish its command.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -99,7 +97,7 @@ impl Builder {
                 error,
             ));
         }
-        choose_parallelism(&mut settings);
+        settings.choose_parallelism();
 
         let listeners = listeners_for(listener, settings.port, &settings)?;
         let metrics_listeners =
@@ -143,17 +141,6 @@ fn listeners_for(
         (Some(listener), _) => Ok(vec![listener]),
         (None, 0) => Ok(Vec::new()),
         (None, port) => bind_tcp(settings, port),
-    }
-}
-
-/// Replaces 0, which asks for a default, in `threads` and `shards`.
-fn choose_parallelism(settings: &mut Settings) {
-    if settings.threads == 0 {
-        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
-        settings.threads = cores.min(MAX_DEFAULT_THREADS);
-    }
-    if settings.shards == 0 {
-        settings.shards = (2 * settings.threads).next_power_of_two().clamp(4, 64);
     }
 }
 

@@ -5,8 +5,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use parking_lot::Mutex;
 use tracing::level_filters::LevelFilter;
-use tracing_subscriber::fmt::writer::{BoxMakeWriter, EitherWriter};
+use tracing_subscriber::fmt::writer::BoxMakeWriter;
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::{Registry, fmt, reload};
 
@@ -22,9 +23,9 @@ pub(super) fn install(settings: &Settings) -> Result<(), StartError> {
         BoxMakeWriter::new(io::stdout)
     } else {
         let path = settings.path(&settings.logfile);
-        append_to(&path)
+        let file = append_to(&path)
             .map_err(|error| StartError::new(format!("log to {}", path.display()), error))?;
-        reopening(path)
+        reopening(path, file)
     };
     let lines = fmt::layer().with_writer(writer).with_target(false).log_internal_errors(false);
     let lines = match settings.log_format {
@@ -38,10 +39,16 @@ pub(super) fn install(settings: &Settings) -> Result<(), StartError> {
         .map_err(|error| StartError::new("log", error))
 }
 
-/// Opens the file anew for each line, so that it can be rotated without a signal.
-fn reopening(path: PathBuf) -> BoxMakeWriter {
+/// Opens the file anew for each line, so that it can be rotated without a signal. When that fails,
+/// say for lack of descriptors, the line goes to the file as it was last opened.
+fn reopening(path: PathBuf, file: File) -> BoxMakeWriter {
+    let latest = Mutex::new(Arc::new(file));
     BoxMakeWriter::new(move || {
-        append_to(&path).map_or_else(|_| EitherWriter::B(io::stderr()), EitherWriter::A)
+        let mut latest = latest.lock();
+        if let Ok(file) = append_to(&path) {
+            *latest = Arc::new(file);
+        }
+        latest.clone()
     })
 }
 

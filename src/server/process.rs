@@ -47,17 +47,17 @@ fn run() -> Result<(), Box<dyn std::error::Error>> {
         );
     }
 
+    // Caught before any client can connect, so that no signal finds data that it would lose.
+    let signal_runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let catch = |kind| signal_runtime.block_on(async { signal(kind) });
+    let signals = [catch(SignalKind::terminate())?, catch(SignalKind::interrupt())?];
+
     let server = Server::builder(config).start().inspect_err(|error| {
         if !settings.logfile.is_empty() {
             tracing::error!("{error}");
         }
     })?;
     let shared = server.shared.clone();
-    for (kind, name) in [(SignalKind::terminate(), "SIGTERM"), (SignalKind::interrupt(), "SIGINT")]
-    {
-        let _runtime = shared.runtime.enter();
-        tokio::spawn(shut_down_on(signal(kind)?, name, shared.clone()));
-    }
     let pidfile =
         (!settings.pidfile.is_empty()).then(|| settings.path(&settings.pidfile)).filter(|path| {
             let written = std::fs::write(path, format!("{}\n", std::process::id()));
@@ -67,7 +67,8 @@ fn run() -> Result<(), Box<dyn std::error::Error>> {
         });
     tracing::info!("Ready to accept connections");
 
-    server.wait();
+    signal_runtime.block_on(serve_signals(&shared, signals));
+    drop(server);
     if let Some(path) = pidfile {
         let _ = std::fs::remove_file(path);
     }
@@ -77,10 +78,16 @@ fn run() -> Result<(), Box<dyn std::error::Error>> {
     Ok(())
 }
 
-async fn shut_down_on(mut signal: Signal, name: &str, server: Arc<Shared>) {
-    while signal.recv().await.is_some() {
+/// Turns each signal into a shutdown, until the server stops.
+async fn serve_signals(server: &Arc<Shared>, [mut terminate, mut interrupt]: [Signal; 2]) {
+    loop {
+        let name = tokio::select! {
+            () = server.stopped() => return,
+            _ = terminate.recv() => "SIGTERM",
+            _ = interrupt.recv() => "SIGINT",
+        };
         tracing::info!("Received {name}, shutting down");
-        server.clone().shut_down(ShutdownOptions::default()).await;
+        server.runtime.spawn(server.clone().shut_down(ShutdownOptions::default()));
     }
 }
 

@@ -7,5 +7,6 @@ mod connection;
 
 mod expire;
 mod keyspace;
+mod process;
 mod protocol;
 mod strings;

@@ -108,3 +108,11 @@ fn errors_name_the_command_on_one_line() {
     client.check("CONFIG GET", "-ERR wrong number of arguments for 'config|get' command");
     client.check("config nope", "-ERR unknown subcommand 'nope'. Try CONFIG HELP.");
 }
+
+#[test]
+fn the_body_of_an_http_request_never_runs() {
+    let (server, mut client) = start();
+    client.send_raw("POST / HTTP/1.1\r\nHost: localhost\r\n\r\nSET k v\r\n");
+    client.expect_closed();
+    server.connect().check("GET k", "nil");
+}

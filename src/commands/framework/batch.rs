@@ -6,7 +6,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::{
-    Admission, Command, CommandError, Interrupt, Session, Shared, admit, call, reject, resolve,
+    Admission, Arg, Command, CommandError, Interrupt, Session, Shared, admit, call, reject, resolve,
 };
 use crate::protocol::{Args, Reply, RequestReader};
 use crate::store::{Key, ShardSet};
@@ -95,6 +95,11 @@ fn serve(
     let mark = reply.mark();
     session.settings.refresh(&server.settings);
     match request.command {
+        Err(_) if args[0].is("POST") || args[0].is("Host:") => {
+            // A web page can make a browser send this, with commands in the body.
+            tracing::debug!("Closing client {}: it speaks HTTP", session.client.id);
+            session.interrupt = Some(Interrupt::Close);
+        }
         Err(ref error) => reject(session, reply, None, error),
         Ok(command) => match admit(server, session, reply, command, args) {
             Err(error) => reject(session, reply, Some(command), &error),

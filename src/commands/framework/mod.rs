@@ -24,6 +24,8 @@ mod service;
 mod session;
 mod shared;
 mod stats;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use args::{Arg, Cursor};
 pub(crate) use batch::{BATCH_REQUESTS, run_batch};

@@ -2,8 +2,8 @@
 pub(crate) mod element;
 pub(crate) mod hash;
 pub(crate) mod list;
+pub(crate) mod list;
 pub(crate) mod members;
 pub(crate) mod set;
 pub(crate) mod sorted_set;
 pub(crate) mod stream;
-pub(crate) mod list;

@@ -1,0 +1,113 @@
+//! The `cubby` program itself: its command line, log, signals and limits.
+
+use std::io::{BufReader, Write};
+use std::net::TcpListener;
+use std::os::unix::net::UnixStream;
+use std::process::{Child, Command, Output};
+
+use tempfile::TempDir;
+
+use crate::harness::{Value, eventually};
+
+const CUBBY: &str = env!("CARGO_BIN_EXE_cubby");
+
+/// The program, listening on a Unix socket in a scratch folder.
+struct Process {
+    child: Child,
+    dir: TempDir,
+}
+
+impl Process {
+    fn start(max_open_files: usize, flags: &[&str]) -> Self {
+        let dir = tempfile::tempdir().unwrap();
+        let child = Command::new("sh")
+            .args(["-c", &format!("ulimit -n {max_open_files} && exec \"$@\""), "sh", CUBBY])
+            .args(["--port", "0", "--metrics-port", "0", "--unixsocket", "socket", "--save", ""])
+            .args(["--threads", "1", "--logfile", "log"])
+            .args(flags)
+            .current_dir(&dir)
+            .spawn()
+            .unwrap();
+        let process = Self { child, dir };
+        eventually("it is ready", || process.read("log").contains("Ready to accept"));
+        process
+    }
+
+    fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.dir.path().join(name)).unwrap_or_default()
+    }
+
+    fn connect(&self) -> UnixStream {
+        UnixStream::connect(self.dir.path().join("socket")).unwrap()
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+fn ping(mut stream: &UnixStream) {
+    stream.write_all(b"PING\r\n").unwrap();
+    assert_eq!(Value::read(&mut BufReader::new(stream)).unwrap().text(), "PONG");
+}
+
+fn run(args: &[&str]) -> Output {
+    let dir = tempfile::tempdir().unwrap();
+    Command::new(CUBBY).args(args).current_dir(&dir).output().unwrap()
+}
+
+#[test]
+fn a_signal_stops_it_cleanly() {
+    for signal in ["TERM", "INT"] {
+        let mut process = Process::start(256, &["--pidfile", "pid", "--log-format", "json"]);
+        let client = process.connect();
+        ping(&client);
+        let pid = process.child.id();
+        assert_eq!(process.read("pid"), format!("{pid}\n"));
+        Command::new("sh").args(["-c", &format!("kill -{signal} {pid}")]).status().unwrap();
+        assert!(process.child.wait().unwrap().success());
+        assert!(["pid", "socket"].iter().all(|name| !process.dir.path().join(name).exists()));
+        let log = process.read("log");
+        assert!(log.lines().all(|line| line.starts_with('{') && line.ends_with('}')), "{log}");
+        assert!(log.contains(&format!("Received SIG{signal}")), "{log}");
+    }
+}
+
+#[test]
+fn running_out_of_descriptors_only_delays_new_clients() {
+    let process = Process::start(64, &[]);
+    let mut clients: Vec<_> = (0..80).map(|_| process.connect()).collect();
+    eventually("it runs out", || process.read("log").contains("Cannot accept"));
+    ping(&clients[0]);
+    clients.drain(..70);
+    clients.iter().for_each(ping);
+}
+
+#[test]
+fn help_lists_the_settings() {
+    let help = String::from_utf8(run(&["--help"]).stdout).unwrap();
+    assert!(help.contains("--metrics-port") && help.contains("9121"), "{help}");
+    let version = String::from_utf8(run(&["--version"]).stdout).unwrap();
+    assert_eq!(version.trim(), concat!("cubby ", env!("CARGO_PKG_VERSION")));
+}
+
+#[test]
+fn a_failed_start_says_why() {
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = taken.local_addr().unwrap().port().to_string();
+    for (args, cause) in [
+        (&["--port", &port][..], "cannot listen on 127.0.0.1 port"),
+        (&["--port", "0", "--unixsocket", "s", "--metrics-port", &port], "cannot listen on"),
+        (&["--port", "0", "--metrics-port", "0"], "no address, port or Unix socket"),
+        (&["--dir", "missing"], "cannot use the folder"),
+        (&["missing.conf"], "missing.conf: No such file"),
+        (&["--prot", "1"], "command line: prot: no such setting"),
+    ] {
+        let output = run(args);
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.code() == Some(1) && message.contains(cause), "{args:?}: {message}");
+    }
+}
