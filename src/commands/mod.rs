@@ -43,5 +43,4 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::String, strings::lcs::COMMANDS),
     (Group::List, lists::COMMANDS),
     (Group::List, list_pops::COMMANDS),
-    (Group::String, strings::COMMANDS),
 ];

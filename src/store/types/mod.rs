@@ -2,7 +2,6 @@
 pub(crate) mod element;
 pub(crate) mod hash;
 pub(crate) mod list;
-pub(crate) mod list;
 pub(crate) mod members;
 pub(crate) mod set;
 pub(crate) mod sorted_set;
