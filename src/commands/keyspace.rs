@@ -23,7 +23,7 @@ pub(super) const COMMANDS: &[Command] = &[
         .doc("1.0.0", "Moves a value to another key, unless that exists."),
     Command::new("copy", -3, copy).grow().key(1, Access::READ).key(2, Access::OVERWRITE)
         .doc("6.2.0", "Copies a value to another key."),
-    Command::new("move", -3, move_key).write().fast().key(1, Access::EDIT)
+    Command::new("move", 3, move_key).write().fast().key(1, Access::EDIT)
         .doc("1.0.0", "Moves a key to another database."),
     Command::new("randomkey", 1, randomkey).read().all_shards()
         .doc("1.0.0", "Picks a key at random."),
@@ -120,14 +120,11 @@ fn copy(ctx: &mut Context, args: Args) -> Outcome {
 }
 
 fn move_key(ctx: &mut Context, args: Args) -> Outcome {
-    let mut options = Cursor::new(&args[3..]);
-    let replace = options.eat("REPLACE");
-    options.finish()?;
     let (key, target_db) = (args[1], ctx.db_index(args[2])?);
     if target_db == ctx.session.db {
         return Err(SAME_OBJECT);
     }
-    let wanted = replace || ctx.txn.db(target_db).inspect(key).is_none();
+    let wanted = ctx.txn.db(target_db).inspect(key).is_none();
     let source = if wanted { ctx.db().take(key, Event::generic("move_from")) } else { None };
     ctx.reply.integer(source.is_some());
     if let Some((value, deadline_ms)) = source {

@@ -88,11 +88,11 @@ fn long_binary_keys_and_values_come_back_whole() {
 fn lcs_gives_the_text_its_length_or_its_runs() {
     let (_server, mut client) = start();
     client.check("MSET a kitchen b chicken", "OK");
-    client.check("LCS a b", "'icen'");
+    client.check("LCS a b", "'chen'");
     client.check("LCS a missing LEN", "0");
     client.check(
         "LCS a b IDX MINMATCHLEN 2 WITHMATCHLEN",
-        "['matches', [[[5, 6], [5, 6], 2]], 'len', 4]",
+        "['matches', [[[5, 6], [5, 6], 2], [[3, 4], [0, 1], 2]], 'len', 4]",
     );
 }
 

@@ -1,6 +1,8 @@
 //! Strings as numbers: the INCR family.
 
+use crate::commands::long_double::LongDouble;
 use crate::commands::prelude::*;
+use crate::store::Expiry;
 
 #[rustfmt::skip]
 pub(crate) const COMMANDS: &[Command] = &[
@@ -12,6 +14,8 @@ pub(crate) const COMMANDS: &[Command] = &[
         .doc("1.0.0", "Adds to an integer."),
     counter("decrby", 3, decrby)
         .doc("1.0.0", "Takes from an integer."),
+    counter("incrbyfloat", 3, incrbyfloat)
+        .doc("2.6.0", "Adds to a decimal number."),
 ];
 
 const fn counter(
@@ -39,4 +43,16 @@ fn decrby(ctx: &mut Context, args: Args) -> Outcome {
         .checked_neg()
         .ok_or(CommandError::fixed("ERR decrement would overflow"))?;
     add(ctx, args[1], increment)
+}
+
+fn incrbyfloat(ctx: &mut Context, args: Args) -> Outcome {
+    let parse = |text: &[u8]| LongDouble::parse(text).ok_or(CommandError::NOT_A_FLOAT);
+    let old = ctx.db().inspect_string(args[1])?.unwrap_or(0.into());
+    let sum = parse(&old.bytes())?.sum_text(parse(args[2])?);
+    let sum = sum.ok_or(CommandError::fixed("ERR increment would produce NaN or Infinity"))?;
+    ctx.db().write_string(args[1], sum.as_bytes().into(), Expiry::Keep, "incrbyfloat");
+    // Another machine might round differently.
+    ctx.propagate_as(&[b"SET", args[1], sum.as_bytes(), b"KEEPTTL"]);
+    ctx.reply.bulk(sum);
+    Ok(())
 }
