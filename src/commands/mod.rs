@@ -11,11 +11,17 @@ pub(crate) mod blocking;
 mod connection;
 
 mod expire;
+pub(crate) mod hashes;
 mod keyspace;
 mod list_pops;
 mod lists;
 mod long_double;
+mod members;
+mod object;
+mod sampling;
 mod scan;
+pub(crate) mod sets;
+mod sort;
 
 mod strings;
 
@@ -37,6 +43,10 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Server, admin::process::COMMANDS),
     (Group::Generic, keyspace::COMMANDS),
     (Group::Generic, expire::COMMANDS),
+    (Group::Generic, object::COMMANDS),
+    (Group::Generic, sort::COMMANDS),
+    (Group::Hash, hashes::COMMANDS),
+    (Group::Set, sets::COMMANDS),
     (Group::String, strings::whole::COMMANDS),
     (Group::String, strings::counter::COMMANDS),
     (Group::String, strings::range::COMMANDS),

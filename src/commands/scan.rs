@@ -24,7 +24,7 @@ pub(crate) enum ScanOf {
 
 pub(crate) struct ScanOptions<'a> {
     pattern: Option<&'a [u8]>,
-    count: usize,
+    pub(crate) count: usize,
     pub(crate) kind: Option<Kind>,
     /// NOVALUES or NOSCORES.
     pub(crate) without_values: bool,

@@ -4,6 +4,9 @@ mod harness;
 
 mod admin;
 mod connection;
+mod hashes;
+mod sets;
+mod sort;
 
 mod expire;
 mod keyspace;

@@ -71,7 +71,7 @@ pub(crate) struct Session {
     pub(super) effects: Effects,
     pub(super) stopwatch: Stopwatch,
     /// How many calls are under way: 2 for a command inside EXEC.
-    pub(super) call_depth: u32,
+    pub(crate) call_depth: u32,
 }
 
 impl Session {
