@@ -24,6 +24,7 @@ pub(crate) mod sets;
 mod sort;
 
 mod strings;
+mod transactions;
 
 use framework::{Command, Group};
 
@@ -34,6 +35,7 @@ const REDIS_VERSION: &str = "7.2.4";
 const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Connection, connection::COMMANDS),
     (Group::Connection, auth::COMMANDS),
+    (Group::Transactions, transactions::COMMANDS),
     (Group::Connection, admin::client::COMMANDS),
     (Group::Connection, blocking::COMMANDS),
     (Group::Server, admin::command::COMMANDS),

@@ -31,7 +31,9 @@ fn set_counter(name: &'static str, help: &'static str, value: u64) {
 }
 
 fn publish_data(server: &Shared) {
-    let (store, usage) = (server.store.stats(), memory::usage());
+    // While a script overruns, the scrape goes without these figures.
+    let Some(store) = server.store.try_stats() else { return };
+    let usage = memory::usage();
     let per_key = |amount: f64| if store.keys() == 0 { 0.0 } else { amount / store.keys() as f64 };
     let expiring: usize = store.databases.values().map(|db| db.expiring_keys).sum();
     // What lies unused between the data's blocks is part of what the data costs.

@@ -26,6 +26,7 @@ mod observer;
 mod partition;
 mod reaper;
 mod shard;
+mod stall;
 mod stats;
 mod table;
 #[cfg(test)]
@@ -39,7 +40,7 @@ mod value;
 mod varint;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
@@ -70,6 +71,7 @@ pub struct Store {
     observers: Observers,
     expiry_holds: Arc<AtomicUsize>,
     upkeep: Mutex<Upkeep>,
+    stalled: AtomicBool,
 }
 
 /// While one lives, expired keys are hidden from reads but stay, as on a replica.
@@ -100,6 +102,7 @@ impl Store {
             observers: Observers::default(),
             expiry_holds: Arc::default(),
             upkeep: Mutex::default(),
+            stalled: AtomicBool::new(false),
         }
     }
 

@@ -13,3 +13,4 @@ mod keyspace;
 mod process;
 mod protocol;
 mod strings;
+mod transactions;

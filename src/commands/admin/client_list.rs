@@ -136,6 +136,7 @@ pub(crate) fn describe(client: &Client, now_ms: u64) -> String {
     let flags: String = letters.map(|(_, letter)| letter).collect();
     let (input, output) = (activity.input_bytes.get(), activity.output_bytes.get());
     let buffers = activity.buffer_bytes.get();
+    let queued = activity.queued_commands.get();
     let fields: &[(&str, &dyn std::fmt::Display)] = &[
         ("id", &client.id),
         ("addr", &addresses(client).0),
@@ -149,13 +150,13 @@ pub(crate) fn describe(client: &Client, now_ms: u64) -> String {
         ("sub", &0),
         ("psub", &0),
         ("ssub", &0),
-        ("multi", &-1),
-        ("watch", &0),
+        ("multi", if client.flags().contains(ClientFlags::MULTI) { &queued } else { &-1 }),
+        ("watch", &activity.watched_keys.get()),
         ("qbuf", &input),
         ("qbuf-free", &buffers.saturating_sub(input + output)),
         // Arguments are read in place, and all replies share one buffer.
         ("argv-mem", &0),
-        ("multi-mem", &0),
+        ("multi-mem", &activity.queued_bytes.get()),
         ("rbs", &output),
         ("rbp", &output),
         ("obl", &output),

@@ -89,6 +89,11 @@ impl Queues {
         Some(place)
     }
 
+    /// Makes a key ready again that could not be served.
+    pub(super) fn put_back(&self, place: &Place) {
+        self.with_queue(place, |queue| self.mark_ready(queue, place.shard, place.db, &place.key));
+    }
+
     /// The key's first waiter with a ticket above `after`.
     pub(super) fn next_waiter(&self, place: &Place, after: u64) -> Option<Arc<Waiter>> {
         self.with_queue(place, |queue| Some(queue.by_ticket.range(after + 1..).next()?.1.clone()))?

@@ -11,18 +11,19 @@ use crate::store::{ShardSet, Txn};
 
 impl Blocking {
     /// Locks shards for a command, once every client that waited for their keys has been served.
+    /// Gives up while a script overruns.
     #[inline]
-    pub(crate) fn lock<'s>(
+    pub(crate) fn try_lock<'s>(
         &self,
         server: &'s Arc<Shared>,
         session: &Session,
         shards: ShardSet,
         now_ms: u64,
-    ) -> Txn<'s> {
+    ) -> Option<Txn<'s>> {
         loop {
-            let txn = server.store.lock(shards, now_ms);
+            let txn = server.store.try_lock(shards, now_ms)?;
             if !self.queues.any_ready(shards) {
-                return txn;
+                return Some(txn);
             }
             drop(txn);
             self.serve(server, session, shards);
@@ -41,7 +42,9 @@ impl Blocking {
     #[inline(never)]
     fn serve_all(&self, server: &Arc<Shared>, session: &Session) {
         let _serving = self.serving.lock();
-        while let Some(place) = self.queues.next_ready() {
+        while !server.store.is_stalled()
+            && let Some(place) = self.queues.next_ready()
+        {
             self.serve_key(server, session, &place);
         }
     }
@@ -50,7 +53,9 @@ impl Blocking {
         let mut ticket = 0;
         while let Some(waiter) = self.queues.next_waiter(place, ticket) {
             ticket = waiter.ticket;
-            let mut txn = server.store.lock(waiter.shards, server.store.now_ms());
+            let Some(mut txn) = server.store.try_lock(waiter.shards, server.store.now_ms()) else {
+                return self.queues.put_back(place);
+            };
             let kind = txn.db(place.db).peek(&place.key).map(|item| item.value.kind());
             if kind == Some(waiter.kind) || waiter.wakes_on_loss {
                 self.retry(server, session, &mut txn, &waiter);

@@ -116,7 +116,12 @@ fn serve(
                     command.shards_beyond_keys(server, session, args)
                 };
                 keys.iter().for_each(|key| shards |= ShardSet::of(server.store.shard_of(key)));
-                let mut txn = server.blocking.lock(server, session, shards, now_ms);
+                let Some(mut txn) = server.blocking.try_lock(server, session, shards, now_ms)
+                else {
+                    // A script overran while this waited for it. Admitted again, it gets BUSY.
+                    session.interrupt = Some(Interrupt::Retry(Box::pin(async {})));
+                    return false;
+                };
                 if let Some(key) = keys.first() {
                     txn.hint(key);
                 }

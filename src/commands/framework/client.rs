@@ -62,6 +62,10 @@ pub(crate) struct Activity {
     pub(crate) output_bytes: Gauge,
     /// The capacity of both buffers.
     pub(crate) buffer_bytes: Gauge,
+    /// The size of the open transaction.
+    pub(crate) queued_commands: Gauge,
+    pub(crate) queued_bytes: Gauge,
+    pub(crate) watched_keys: Gauge,
     last_command_id: Gauge,
 }
 

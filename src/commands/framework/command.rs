@@ -7,6 +7,9 @@ use crate::store::ShardSet;
 
 pub(crate) type Handler = fn(&mut Context, Args) -> Outcome;
 
+/// Turns a row's flags into those of one request.
+type FlagRefiner = fn(&Shared, &Session, Args, Flags) -> Flags;
+
 /// Which shards a command runs with.
 #[derive(Clone, Copy)]
 pub(crate) enum Locks {
@@ -26,6 +29,7 @@ pub(crate) struct Command {
     pub(crate) arity: i32,
     pub(crate) handler: Handler,
     pub(crate) flags: Flags,
+    flag_refiner: Option<FlagRefiner>,
     pub(crate) categories: Category,
     pub(crate) locks: Locks,
     key_specs: [Option<KeySpec>; 2],
@@ -49,6 +53,7 @@ impl Command {
             arity,
             handler,
             flags: Flags::empty(),
+            flag_refiner: None,
             categories: Category::empty(),
             locks: Locks::Keys,
             key_specs: [None; 2],
@@ -93,12 +98,24 @@ impl Command {
 
     /// Allowed while data is loading or stale.
     pub(crate) const fn anytime(self) -> Self {
-        self.flag(Flags::LOADING).flag(Flags::STALE)
+        self.flag(Flags::ANYTIME)
     }
 
     pub(crate) const fn flag(mut self, flag: Flags) -> Self {
         self.flags = self.flags.union(flag);
         self
+    }
+
+    /// For a command that runs others, and so is judged by what those may do.
+    pub(crate) const fn flags_by(mut self, refiner: FlagRefiner) -> Self {
+        self.flag_refiner = Some(refiner);
+        self
+    }
+
+    /// The flags that a request is admitted by.
+    #[inline]
+    pub(crate) fn flags_of(&self, server: &Shared, session: &Session, args: Args) -> Flags {
+        self.flag_refiner.map_or(self.flags, |refine| refine(server, session, args, self.flags))
     }
 
     /// Adds an ACL category to those that follow from the flags and the group.

@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{BoxFuture, Command, CommandError, Context, Flags, Outcome, Session, Shared, resolve};
+use super::{
+    BoxFuture, Caller, Command, CommandError, Context, Flags, Outcome, Session, Shared,
+    Transaction, authorize, check_state, resolve,
+};
 use crate::protocol::{Args, Reply};
-use crate::store::Txn;
+use crate::store::{ShardSet, Txn};
 
 /// What becomes of a request that was not refused.
 pub(crate) enum Admission {
@@ -17,23 +20,33 @@ pub(crate) enum Admission {
 
 /// Decides whether a client may run a command now. No shard is locked yet.
 ///
-/// The checks stand in Redis's order, since that decides which error a client sees.
+/// What refuses a command belongs in `rules`, so that it holds in EXEC and scripts too.
 #[inline]
 pub(crate) fn admit(
     server: &Arc<Shared>,
     session: &mut Session,
-    _reply: &mut Reply,
+    reply: &mut Reply,
     command: &'static Command,
     args: Args,
 ) -> Result<Admission, CommandError> {
     if !command.accepts_arg_count(args.len()) {
         return Err(CommandError::arity(command.name));
     }
-    if !session.authenticated && !command.flags.contains(Flags::NO_AUTH) {
-        if server.requires_auth() {
-            return Err(CommandError::NO_AUTH);
-        }
-        session.authenticated = true;
+    let flags = command.flags_of(server, session, args);
+    if session.transaction.is_some() && flags.contains(Flags::NO_MULTI) {
+        let name = command.name;
+        return Err(CommandError::err(format_args!(
+            "Command '{name}' not allowed inside a transaction"
+        )));
+    }
+    authorize(server, session, command, args, Caller::Client)?;
+    check_state(server, session, flags, Caller::Client)?;
+    if let Some(transaction) = &mut session.transaction
+        && Transaction::defers(command)
+    {
+        transaction.push(command, args, flags, session.settings.client_query_buffer_limit)?;
+        reply.simple("QUEUED");
+        return Ok(Admission::Answered);
     }
     Ok(Admission::Run)
 }
@@ -46,6 +59,17 @@ pub(crate) fn reject(
     command: Option<&'static Command>,
     error: &CommandError,
 ) {
+    if command.is_some_and(|command| command.name == "exec") {
+        session.end_transaction();
+        let cause = error.text().strip_prefix("ERR ").unwrap_or(error.text());
+        let error =
+            CommandError::coded(format!("EXECABORT Transaction discarded because of: {cause}"));
+        session.stats.record_rejection(command, &error);
+        return reply.error(error.text());
+    }
+    if let Some(transaction) = &mut session.transaction {
+        transaction.doom();
+    }
     session.stats.record_rejection(command, error);
     reply.error(error.text());
 }
@@ -109,7 +133,13 @@ pub(crate) fn execute(
         return Err(error);
     }
     let shards = command.shards_needed(server, session, args);
-    let mut txn = server.blocking.lock(server, session, shards, server.store.now_ms());
+    let mut txn = loop {
+        match server.blocking.try_lock(server, session, shards, server.store.now_ms()) {
+            Some(txn) => break txn,
+            // Waits for the script to end.
+            None => drop(server.store.lock(ShardSet::ALL, 0)),
+        }
+    };
     let outcome = call(server, session, &mut txn, reply, command, args);
     drop(txn);
     server.blocking.serve(server, session, shards);

@@ -62,6 +62,11 @@ bitflags::bitflags! {
 }
 
 impl Flags {
+    /// Leave to run while data is loading or stale.
+    pub(crate) const ANYTIME: Self = Self::LOADING.union(Self::STALE);
+    /// What a command may do to data and memory.
+    pub(crate) const EFFECTS: Self = Self::WRITE.union(Self::DENYOOM).union(Self::MAY_REPLICATE);
+
     /// The categories that a command with these flags belongs to.
     pub(super) fn categories(self) -> Category {
         let implied = [

@@ -3,7 +3,7 @@
 //! ```text
 //! batch     prefetches the keys of a pipeline's requests, then for each:
 //! registry    resolve  finds the command's row and checks its arity
-//! dispatch    admit    decides whether the client may run it now
+//! dispatch    admit    decides whether the client may run it now, by the `rules`, or queues it
 //!             call     runs the handler on locked shards, counts it, and propagates its effects
 //! ```
 
@@ -20,12 +20,15 @@ mod info;
 mod keys;
 mod propagation;
 mod registry;
+mod rules;
 mod service;
 mod session;
 mod shared;
 mod stats;
 #[cfg(test)]
 mod tests;
+mod transaction;
+mod watch;
 
 pub(crate) use args::{Arg, Cursor};
 pub(crate) use batch::{BATCH_REQUESTS, run_batch};
@@ -40,10 +43,13 @@ pub(crate) use info::{Info, Section};
 pub(crate) use keys::{Access, KeySpec};
 pub(crate) use propagation::{Effect, EffectSink, Effects, Propagation, Targets};
 pub(crate) use registry::{registry, resolve};
+pub(crate) use rules::{Caller, authorize, check_state, for_each_written_key};
 pub(crate) use service::{Service, ShutdownOptions};
 pub(crate) use session::{Interrupt, ReplyMode, Session, Stream, TakeOver};
 pub(crate) use shared::Shared;
 pub(crate) use stats::{Counter, Stats, ThreadStats, Totals};
+pub(crate) use transaction::Transaction;
+pub(crate) use watch::{Watched, Watches};
 
 /// A future of any type, that may move between threads.
 pub(crate) type BoxFuture<T> = std::pin::Pin<Box<dyn Future<Output = T> + Send>>;

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::stats::Stopwatch;
-use super::{BoxFuture, Client, ClientFlags, Effects, Shared, Targets, ThreadStats};
+use super::{
+    BoxFuture, Client, ClientFlags, Effects, Shared, Targets, ThreadStats, Transaction, Watched,
+};
 use crate::config::SettingsView;
 use crate::protocol::Reply;
 
@@ -60,6 +62,9 @@ pub(crate) struct Session {
     pub(crate) interrupt: Option<Interrupt>,
     /// Whether this stands in for a blocked client, to run its command again.
     pub(crate) is_retry: bool,
+    /// What is queued, between MULTI and EXEC.
+    pub(crate) transaction: Option<Box<Transaction>>,
+    pub(crate) watched: Option<Box<Watched>>,
 
     /// Where this session's effects may go.
     pub(crate) propagates_to: Targets,
@@ -85,6 +90,8 @@ impl Session {
             stats,
             interrupt: None,
             is_retry: false,
+            transaction: None,
+            watched: None,
             propagates_to: Targets::all(),
             log_position: 0,
             replication_offset: 0,
@@ -104,16 +111,29 @@ impl Session {
     /// Gives up all that the client has set or registered: for RESET, and when it disconnects.
     pub(crate) fn reset(&mut self, server: &Shared) {
         self.db = 0;
+        self.end_transaction();
         self.authenticated = !server.requires_auth();
         self.reply_mode = ReplyMode::On;
         self.client.set_flags(ClientFlags::NO_EVICT | ClientFlags::NO_TOUCH, false);
         self.client.details.lock().name.clear();
     }
 
+    /// Drops what is queued and what is watched.
+    pub(crate) fn end_transaction(&mut self) {
+        (self.transaction, self.watched) = (None, None);
+        self.client.set_flags(ClientFlags::MULTI, false);
+    }
+
     /// Shows other threads the session's state, and frees its scratch space. Called between
     /// batches, so that CLIENT LIST costs commands nothing.
     pub(crate) fn publish(&mut self) {
-        self.client.activity.db.set(self.db as u64);
+        let activity = &self.client.activity;
+        activity.db.set(self.db as u64);
+        let (commands, bytes) =
+            self.transaction.as_ref().map_or((0, 0), |it| (it.len(), it.bytes()));
+        activity.queued_commands.set(commands as u64);
+        activity.queued_bytes.set(bytes as u64);
+        activity.watched_keys.set(self.watched.as_ref().map_or(0, |watched| watched.len() as u64));
         self.effects.shrink();
     }
 }

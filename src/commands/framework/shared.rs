@@ -7,7 +7,7 @@ use std::sync::Arc;
 use parking_lot::RwLock;
 use tokio::sync::{Mutex, watch};
 
-use super::{Clients, Propagation, Service, ShutdownOptions, Stats};
+use super::{Clients, Propagation, Service, ShutdownOptions, Stats, Watches};
 use crate::commands::blocking::Blocking;
 use crate::config::{LiveSettings, Settings};
 use crate::store::Store;
@@ -21,6 +21,7 @@ pub(crate) struct Shared {
     pub(crate) blocking: Arc<Blocking>,
     pub(crate) stats: Stats,
     pub(crate) propagation: Propagation,
+    pub(crate) watches: Arc<Watches>,
     /// Tells this run of the server from any other.
     pub(crate) run_id: String,
     pub(crate) started_ms: u64,
@@ -46,6 +47,7 @@ impl Shared {
             blocking: Blocking::new(&store),
             stats: Stats::default(),
             propagation: Propagation::default(),
+            watches: Watches::install(&store),
             run_id: Self::random_id(),
             started_ms: store.now_ms(),
             startup_memory_bytes: crate::memory::usage().total_bytes(),
