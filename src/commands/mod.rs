@@ -7,11 +7,14 @@ pub(crate) mod prelude;
 
 mod admin;
 mod auth;
+mod bitfield;
+mod bitmaps;
 pub(crate) mod blocking;
 mod connection;
 
 mod expire;
 pub(crate) mod hashes;
+mod hyperloglog;
 mod keyspace;
 mod list_pops;
 mod lists;
@@ -53,6 +56,9 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::String, strings::counter::COMMANDS),
     (Group::String, strings::range::COMMANDS),
     (Group::String, strings::lcs::COMMANDS),
+    (Group::Bitmap, bitmaps::COMMANDS),
+    (Group::Bitmap, bitfield::COMMANDS),
+    (Group::HyperLogLog, hyperloglog::COMMANDS),
     (Group::List, lists::COMMANDS),
     (Group::List, list_pops::COMMANDS),
 ];

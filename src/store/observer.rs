@@ -33,6 +33,8 @@ impl Event {
     pub(crate) const EXPIRED: Self = Self { class: EventClass::Expired, name: "expired" };
     pub(super) const MISS: Self = Self { class: EventClass::Miss, name: "keymiss" };
     pub(super) const NEW: Self = Self { class: EventClass::New, name: "new" };
+    /// The name for a change that is no keyspace event, such as filling a cache inside a value.
+    pub(crate) const UNANNOUNCED: &'static str = "";
 
     pub(crate) const fn generic(name: &'static str) -> Self {
         Self { class: EventClass::Generic, name }

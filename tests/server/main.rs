@@ -3,8 +3,12 @@
 mod harness;
 
 mod admin;
+mod bitmaps;
+mod blocking;
 mod connection;
 mod hashes;
+mod hyperloglog;
+mod lists;
 mod sets;
 mod sort;
 

@@ -193,7 +193,9 @@ impl<'s> Db<'s> {
             if created {
                 observer.announced(subject, Event::NEW);
             }
-            observer.announced(subject, event);
+            if event.name != Event::UNANNOUNCED {
+                observer.announced(subject, event);
+            }
         }
     }
 
