@@ -26,6 +26,7 @@ mod scan;
 pub(crate) mod sets;
 mod sort;
 
+mod streams;
 mod strings;
 mod transactions;
 
@@ -52,6 +53,7 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Generic, sort::COMMANDS),
     (Group::Hash, hashes::COMMANDS),
     (Group::Set, sets::COMMANDS),
+    (Group::Stream, streams::COMMANDS),
     (Group::String, strings::whole::COMMANDS),
     (Group::String, strings::counter::COMMANDS),
     (Group::String, strings::range::COMMANDS),

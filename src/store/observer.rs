@@ -29,6 +29,9 @@ pub(crate) struct Event {
 }
 
 impl Event {
+    /// The name for a change that is stored and logged, but that no observer hears of. Like Redis,
+    /// WATCH and keyspace events ignore what a stream's consumers read and acknowledge.
+    pub(crate) const UNOBSERVED: &'static str = "";
     pub(crate) const DELETED: Self = Self::generic("del");
     pub(crate) const EXPIRED: Self = Self { class: EventClass::Expired, name: "expired" };
     pub(super) const MISS: Self = Self { class: EventClass::Miss, name: "keymiss" };

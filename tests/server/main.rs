@@ -16,5 +16,7 @@ mod expire;
 mod keyspace;
 mod process;
 mod protocol;
+mod stream_groups;
+mod streams;
 mod strings;
 mod transactions;

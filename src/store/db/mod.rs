@@ -179,7 +179,7 @@ impl<'s> Db<'s> {
         }
         locked.counters.changes += 1;
         self.changes += u64::from(event != Event::EXPIRED);
-        if self.store.observers.any() {
+        if self.store.observers.any() && event.name != Event::UNOBSERVED {
             self.tell_observers(shard, key, old.is_none(), event);
         }
         true

@@ -22,6 +22,12 @@ pub(crate) struct Delivery {
     pub(crate) count: u64,
 }
 
+impl Delivery {
+    pub(crate) fn idle_ms(self, now_ms: u64) -> u64 {
+        now_ms.saturating_sub(self.at_ms)
+    }
+}
+
 /// An entry that was delivered and not yet acknowledged.
 #[derive(Clone)]
 pub(crate) struct Pending {

@@ -72,6 +72,12 @@ impl<'a> Log<'a> {
         self.blocks_from(start).flat_map(from_start).take_while(move |entry| entry.id <= end)
     }
 
+    /// The entries with ids above `id`.
+    pub(crate) fn after(&self, id: StreamId) -> impl Iterator<Item = Entry<'a>> + use<'a> {
+        let start = id.next().filter(|&start| start <= self.counters.last_id);
+        start.map(|start| self.range(start, StreamId::MAX)).into_iter().flatten()
+    }
+
     /// The last `max_entries` from `start` to `end`, in reverse.
     pub(crate) fn range_reversed(
         &self,
