@@ -1,6 +1,6 @@
 //! Taking elements from the ends of lists, at once or when there are any.
 
-use super::blocking::{Timeout, Wait};
+use super::blocking::{MultiPop, Timeout, Wait};
 use super::lists::push_event;
 use super::prelude::*;
 use crate::store::types::list::{End, List};
@@ -37,10 +37,11 @@ pub(super) const COMMANDS: &[Command] = &[
         .doc("2.2.0", "As RPOPLPUSH, but waits if the source is empty."),
 ];
 
+const ENDS: &[(&str, End)] = &[("LEFT", End::Head), ("RIGHT", End::Tail)];
 const TAIL_TO_HEAD: Args = &[b"RIGHT", b"LEFT"];
 
 fn read_end(words: &mut Cursor) -> Result<End, CommandError> {
-    words.eat_one_of(&[("LEFT", End::Head), ("RIGHT", End::Tail)]).ok_or(CommandError::SYNTAX)
+    words.eat_one_of(ENDS).ok_or(CommandError::SYNTAX)
 }
 
 /// The name of the plain command, which is also that of its event.
@@ -96,33 +97,10 @@ fn blocking_pop(ctx: &mut Context, args: Args, end: End) -> Outcome {
 }
 
 fn multi_pop(ctx: &mut Context, args: Args, blocks: bool) -> Outcome {
-    let positive = |name, arg: &[u8]| {
-        let count = arg.to_count().ok().filter(|&count| count > 0);
-        count.ok_or_else(|| CommandError::err(format_args!("{name} should be greater than 0")))
-    };
-    let mut words = Cursor::new(&args[1 + usize::from(blocks)..]);
-    let key_count = positive("numkeys", words.value()?)?;
-    let (keys, end) = (words.values(key_count)?, read_end(&mut words)?);
-    let count = if words.eat("COUNT") { positive("count", words.value()?)? } else { 1 };
-    words.finish()?;
-    let timeout = blocks.then(|| Timeout::from_seconds(args[1], ctx.now_ms())).transpose()?;
-
-    for &key in keys {
-        let header = |reply: &mut Reply, count| {
-            reply.array(2);
-            reply.field(key).array(count);
-        };
-        if let Some(count) = pop_to_reply(ctx, key, end, count, header)? {
-            let mut digits = itoa::Buffer::new();
-            ctx.propagate_as(&[pop_name(end).as_bytes(), key, digits.format(count).as_bytes()]);
-            return Ok(());
-        }
-    }
-    match timeout {
-        Some(timeout) => return ctx.block_on(Wait::new(keys, Kind::List, timeout), args),
-        None => ctx.reply.null_array(),
-    }
-    Ok(())
+    let pop = MultiPop::parse(ctx, args, blocks, ENDS)?;
+    pop.run(ctx, args, Kind::List, pop_name(pop.end), |ctx, key, header| {
+        pop_to_reply(ctx, key, pop.end, pop.count, header)
+    })
 }
 
 /// `ends` are the words for the end to take from and the end to add at.

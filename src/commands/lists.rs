@@ -41,7 +41,7 @@ fn resolve_index(index: i64, len: usize) -> Option<usize> {
 }
 
 /// The elements from index `first` to index `last`, as far as they exist.
-fn resolve_range(first: i64, last: i64, len: usize) -> Range<usize> {
+pub(super) fn resolve_range(first: i64, last: i64, len: usize) -> Range<usize> {
     let from_head = |index| if index < 0 { index + len as i64 } else { index };
     let end = from_head(last).saturating_add(1).clamp(0, len as i64);
     from_head(first).clamp(0, end) as usize..end as usize

@@ -13,6 +13,7 @@ pub(crate) mod blocking;
 mod connection;
 
 mod expire;
+mod geo;
 pub(crate) mod hashes;
 mod hyperloglog;
 mod keyspace;
@@ -25,6 +26,7 @@ mod sampling;
 mod scan;
 pub(crate) mod sets;
 mod sort;
+pub(crate) mod sorted_sets;
 
 mod streams;
 mod strings;
@@ -61,6 +63,12 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Bitmap, bitmaps::COMMANDS),
     (Group::Bitmap, bitfield::COMMANDS),
     (Group::HyperLogLog, hyperloglog::COMMANDS),
+    (Group::SortedSet, sorted_sets::COMMANDS),
+    (Group::SortedSet, sorted_sets::ranges::COMMANDS),
+    (Group::SortedSet, sorted_sets::pops::COMMANDS),
+    (Group::SortedSet, sorted_sets::algebra::COMMANDS),
+    (Group::Geo, geo::COMMANDS),
+    (Group::Geo, geo::search::COMMANDS),
     (Group::List, lists::COMMANDS),
     (Group::List, list_pops::COMMANDS),
 ];

@@ -108,6 +108,11 @@ impl Reply {
         self.number(b',', DoubleText::new(value).as_bytes());
     }
 
+    /// A double that is spelled out already.
+    pub(crate) fn decimal(&mut self, digits: &[u8]) {
+        self.number(b',', digits);
+    }
+
     pub(crate) fn big_number(&mut self, digits: &[u8]) {
         self.number(b'(', digits);
     }

@@ -9,6 +9,7 @@
 //!
 //! Locks are taken in this order: `serving`, shards, a waiter's `sender`, those of the queues.
 
+mod multi_pop;
 mod queues;
 mod serve;
 mod timeout;
@@ -20,6 +21,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
+pub(crate) use multi_pop::MultiPop;
 pub(crate) use timeout::Timeout;
 
 use super::framework::{Client, ClientFlags, Info, Section, Service, Session, Shared};

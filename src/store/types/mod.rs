@@ -1,6 +1,8 @@
 //! The layouts of each type of value, packed and large.
 pub(crate) mod bitmap;
+mod cursor;
 pub(crate) mod element;
+pub(crate) mod geo;
 pub(crate) mod hash;
 pub(crate) mod hyperloglog;
 pub(crate) mod list;

@@ -2,10 +2,10 @@
 
 use std::marker::PhantomData;
 
-use super::cursor::Edition;
 use super::{NO_VALUE, Packing};
 use crate::dict::{KickMap, POSITION_BITS};
 use crate::store::table::Table;
+use crate::store::types::cursor::Edition;
 use crate::store::value::{Collection, Large, View};
 use crate::store::{Kind, Text};
 

@@ -1,9 +1,8 @@
 //! What hashes and sets have in common: a set is a hash whose values are empty.
 //!
-//! Each defines only its [`Packing`]. The large form, the passage between the two forms, cursors
-//! and sampling are here.
+//! Each defines only its [`Packing`]. The large form, the passage between the two forms and
+//! sampling are here.
 
-mod cursor;
 mod large;
 mod limits;
 mod sampling;
@@ -13,6 +12,7 @@ mod tests;
 pub(crate) use large::Members;
 pub(crate) use limits::Limits;
 
+use super::cursor::Scanned;
 use super::element;
 use crate::store::value::{Draft, Large, Layout, Packed, PackedBuf, View};
 use crate::store::{Kind, Text};
@@ -74,7 +74,10 @@ impl<'a, P: Packing> View<'a, Members<P>> {
                 P::entries(packed).for_each(|(member, value)| visit(member, value));
                 0
             }
-            Self::Large(large) => large.scan(cursor, count, visit),
+            Self::Large(Members { edition, integers, table, .. }) => {
+                Scanned { edition: *edition, integers: Some(integers), table }
+                    .scan(cursor, count, visit)
+            }
         }
     }
 }

@@ -1,6 +1,5 @@
 //! A large sorted set: a table to find a member's score, and a tree to keep the order.
 
-use std::cell::Cell;
 use std::ops::Range;
 
 use super::Order;
@@ -8,14 +7,19 @@ use super::score::PackedScore;
 use super::tree::Tree;
 use crate::store::Kind;
 use crate::store::table::Table;
+use crate::store::types::cursor::{Edition, Scanned};
 use crate::store::value::{Collection, Large};
 
-#[derive(Clone, Default)]
 pub(crate) struct SortedSet {
     scores: Table,
     pub(super) tree: Tree,
-    /// A cursor means nothing to another table, so a set that gave one out must keep its own.
-    pub(super) gave_out_cursor: Cell<bool>,
+    edition: Edition,
+}
+
+impl Default for SortedSet {
+    fn default() -> Self {
+        Self { scores: Table::default(), tree: Tree::default(), edition: Edition::next() }
+    }
 }
 
 impl SortedSet {
@@ -55,19 +59,25 @@ impl SortedSet {
         true
     }
 
-    pub(super) fn remove_ranks(&mut self, ranks: Range<usize>) {
-        self.tree.visit(ranks.clone(), Order::Ascending, &mut |member, _| {
+    pub(super) fn take_ranks(
+        &mut self,
+        ranks: Range<usize>,
+        order: Order,
+        mut visit: impl FnMut(&[u8], f64),
+    ) {
+        self.tree.visit(ranks.clone(), order, &mut |member, score| {
             self.scores.remove(member);
+            visit(member, score);
         });
         self.tree.remove_ranks(ranks);
     }
 
-    pub(super) fn scan(&self, cursor: u64, mut visit: impl FnMut(&[u8], f64)) -> Option<u64> {
-        let mut buffer = Vec::new();
-        let next = self.scores.scan(cursor, |slot| {
-            visit(self.scores.key(slot, &mut buffer), PackedScore::read(self.scores.value(slot)));
-        });
-        next.inspect(|_| self.gave_out_cursor.set(true))
+    pub(super) fn scan(&self, cursor: u64, count: usize, mut visit: impl FnMut(&[u8], f64)) -> u64 {
+        Scanned { edition: self.edition, integers: None, table: &self.scores }.scan(
+            cursor,
+            count,
+            |member, score| visit(&member.bytes(), PackedScore::read(score)),
+        )
     }
 }
 
@@ -81,7 +91,11 @@ impl Large for SortedSet {
     }
 
     fn duplicate(&self) -> Box<dyn Large> {
-        Box::new(Self { gave_out_cursor: Cell::new(false), ..self.clone() })
+        Box::new(Self {
+            scores: self.scores.clone(),
+            tree: self.tree.clone(),
+            edition: Edition::next(),
+        })
     }
 
     /// An even position is twice a rank in the tree; an odd one belongs to the table.

@@ -15,6 +15,8 @@ use std::cmp::Ordering;
 use std::mem;
 use std::ops::Range;
 
+use foldhash::HashSet;
+
 pub(crate) use large::SortedSet;
 use run::{Run, RunBuffer};
 
@@ -38,6 +40,18 @@ pub(crate) struct Limits {
 pub(crate) enum Order {
     Ascending,
     Descending,
+}
+
+impl Order {
+    /// The part of `ranks` that `window` covers, if they are numbered from zero in this order.
+    #[inline]
+    pub(crate) fn select(self, ranks: Range<usize>, window: Range<usize>) -> Range<usize> {
+        let (near, far) = (window.start.min(ranks.len()), window.end.min(ranks.len()));
+        match self {
+            Self::Ascending => ranks.start + near..ranks.start + far,
+            Self::Descending => ranks.end - far..ranks.end - near,
+        }
+    }
 }
 
 /// A place between entries: just before, or just after, those that equal it in the parts it has.
@@ -135,16 +149,43 @@ impl View<'_, SortedSet> {
         self.visit(0..self.len(), Order::Ascending, visit);
     }
 
-    /// Visits a few members and returns the next cursor, or `None` at the end. Start at 0. A member
-    /// that is present throughout is visited, whatever is written between the calls.
-    pub(crate) fn scan(self, cursor: u64, visit: impl FnMut(&[u8], f64)) -> Option<u64> {
+    /// Visits `count` members or somewhat more, and returns the next cursor. Starts and ends at 0.
+    /// A member that is present throughout is visited, whatever happens between the calls.
+    pub(crate) fn scan(self, cursor: u64, count: usize, visit: impl FnMut(&[u8], f64)) -> u64 {
         match self {
-            Self::Large(large) => large.scan(cursor, visit),
+            Self::Large(large) => large.scan(cursor, count, visit),
             Self::Packed(_) => {
                 self.for_each(visit);
-                None
+                0
             }
         }
+    }
+
+    /// Visits a member chosen at random, of a set that is not empty.
+    pub(crate) fn sample(self, visit: impl FnMut(&[u8], f64)) {
+        let rank = fastrand::usize(..self.len());
+        self.visit(rank..rank + 1, Order::Ascending, visit);
+    }
+
+    /// Visits `count` different members chosen at random. There must be as many.
+    pub(crate) fn sample_distinct(self, mut count: usize, mut visit: impl FnMut(&[u8], f64)) {
+        let mut unseen = self.len();
+        // Few enough that a pick is seldom a repeat, and cheaper than going through all.
+        if count <= unseen / 16 {
+            let mut chosen = HashSet::default();
+            let picks = std::iter::repeat_with(|| fastrand::usize(..unseen));
+            for rank in picks.filter(|&rank| chosen.insert(rank)).take(count) {
+                self.visit(rank..rank + 1, Order::Ascending, &mut visit);
+            }
+            return;
+        }
+        self.for_each(|member, score| {
+            if fastrand::usize(..unseen) < count {
+                visit(member, score);
+                count -= 1;
+            }
+            unseen -= 1;
+        });
     }
 }
 
@@ -207,13 +248,31 @@ impl Draft<SortedSet> {
     /// Removes the members with these ranks, which must exist.
     pub(crate) fn remove_ranks(&mut self, ranks: Range<usize>, limits: Limits) {
         match &mut self.layout {
-            _ if ranks.is_empty() => return,
-            Layout::Packed(packed) => packed.body.remove_entries(ranks),
             Layout::Large(large) if ranks.len() == large.len() => {
                 let bytes = large.memory_bytes();
                 reaper::dispose(mem::take::<Box<SortedSet>>(large), bytes);
+                self.note_removal(limits);
             }
-            Layout::Large(large) => large.remove_ranks(ranks),
+            _ => self.take_ranks(ranks, Order::Ascending, limits, |_, _| ()),
+        }
+    }
+
+    /// Visits the members with these ranks, which must exist, and removes them.
+    #[inline]
+    pub(crate) fn take_ranks(
+        &mut self,
+        ranks: Range<usize>,
+        order: Order,
+        limits: Limits,
+        mut visit: impl FnMut(&[u8], f64),
+    ) {
+        match &mut self.layout {
+            _ if ranks.is_empty() => return,
+            Layout::Large(large) => large.take_ranks(ranks, order, visit),
+            Layout::Packed(PackedBuf { body, .. }) => {
+                Run(body).visit(ranks.clone(), order, &mut visit);
+                body.remove_entries(ranks);
+            }
         }
         self.note_removal(limits);
     }
@@ -232,10 +291,7 @@ impl Draft<SortedSet> {
     fn note_removal(&mut self, limits: Limits) {
         self.changed = true;
         let Layout::Large(large) = &self.layout else { return };
-        if large.len() > limits.max_entries / 2
-            || large.tree.memory_bytes() > MAX_PACKED_BYTES
-            || large.gave_out_cursor.get()
-        {
+        if large.len() > limits.max_entries / 2 || large.tree.memory_bytes() > MAX_PACKED_BYTES {
             return;
         }
         let (mut bytes, mut longest) = (0, 0);

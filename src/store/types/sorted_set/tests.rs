@@ -148,7 +148,8 @@ fn a_scan_sees_the_members_that_stay_while_the_set_shrinks_and_grows() {
     let mut cursor = Some(0);
     while let Some(from) = cursor {
         assert!(from < 1 << 53);
-        cursor = draft.view().scan(from, |member, _| _ = seen.insert(member.to_vec()));
+        let next = draft.view().scan(from, 10, |member, _| _ = seen.insert(member.to_vec()));
+        cursor = (next != 0).then_some(next);
         draft.remove_ranks(10..draft.view().len(), LIMITS);
         for number in 10..300 {
             draft.insert(format!("other:{number}").as_bytes(), number.into(), LIMITS);

@@ -1,4 +1,4 @@
-//! Cursors over the large form.
+//! Cursors over the members of a large hash, set or sorted set.
 //!
 //! ```text
 //!  52     35 34      33 32       31                          0
@@ -15,10 +15,10 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use smallvec::SmallVec;
 
-use super::{Members, NO_VALUE, Packing};
-use crate::dict::POSITION_BITS;
+use super::members::NO_VALUE;
+use crate::dict::{KickMap, POSITION_BITS};
 use crate::store::Text;
-use crate::store::table::Slot;
+use crate::store::table::{Slot, Table};
 
 /// A *place* is a position among the integers, or this much more than one in the table.
 const TABLE_START: u64 = 1 << POSITION_BITS;
@@ -43,7 +43,14 @@ impl Edition {
     }
 }
 
-impl<P: Packing> Members<P> {
+/// What a cursor goes through.
+pub(super) struct Scanned<'a> {
+    pub(super) edition: Edition,
+    pub(super) integers: Option<&'a KickMap>,
+    pub(super) table: &'a Table,
+}
+
+impl Scanned<'_> {
     pub(super) fn scan(
         &self,
         cursor: u64,
@@ -82,8 +89,9 @@ impl<P: Packing> Members<P> {
         mut visit: impl FnMut(Text, Text),
     ) -> u64 {
         let Some(position) = place.checked_sub(TABLE_START) else {
-            let next = self.integers.scan(place, |key, _| {
-                if stop == END || self.integers.position(key) < stop {
+            let Some(integers) = self.integers else { return TABLE_START };
+            let next = integers.scan(place, |key, _| {
+                if stop == END || integers.position(key) < stop {
                     visit(Text::Integer(key.cast_signed()), NO_VALUE);
                 }
             });
