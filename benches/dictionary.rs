@@ -79,14 +79,14 @@ fn nanoseconds_each(count: u64, work: impl FnOnce()) -> f64 {
 /// The best time for a lookup of random keys numbered `first..first + len`, which are all present
 /// or all absent. If `chained`, each key depends on the last answer, so that lookups cannot overlap.
 #[inline(never)]
-fn lookup_ns<const CHAINED: bool>(map: &impl Map, first: u64, len: u64, present: bool) -> f64 {
+fn lookup_ns<const CHAINED: bool>(map: &impl Map, keys: &mut [u64], first: u64, len: u64, present: bool) -> f64 {
     let mut random = fastrand::Rng::with_seed(first + len);
-    let keys: Vec<u64> = (0..LOOKUPS).map(|_| key(first + random.u64(..len))).collect();
+    keys.fill_with(|| key(first + random.u64(..len)));
     let zero = black_box(0);
     let round = |_| {
         nanoseconds_each(LOOKUPS, || {
             let mut sum = 0u64;
-            for &key in &keys {
+            for &key in &*keys {
                 let key = if CHAINED { key ^ (sum & zero) } else { key };
                 sum += map.find(key).map_or(0, |payload| u64::from(payload) + 1);
             }
@@ -117,6 +117,8 @@ fn slowest_insert<M: Map>(len: u64) -> Duration {
 /// Prints a line of `name<TAB>figure` for each measurement of `M`.
 fn measure<M: Map>(first_len: u64) {
     let report = |name: &str, figure: f64| println!("{name}\t{figure}");
+    // Filled now, so that it is resident before the baseline is taken.
+    let keys = &mut black_box(vec![1; LOOKUPS as usize]);
     let baseline_bytes = resident_bytes();
     let waste = |len| wasted_bits(resident_bytes() - baseline_bytes, len);
     let (mut map, mut len, mut insert_total_ns) = (M::empty(), 0, 0.0);
@@ -129,10 +131,10 @@ fn measure<M: Map>(first_len: u64) {
         let size = format!("{:.1}M", len as f64 / 1e6);
         report(&format!("wasted bits a key at {size}"), waste(len));
         report(&format!("insert ns, from empty to {size}"), insert_total_ns / len as f64);
-        report(&format!("hit ns at {size}"), lookup_ns::<false>(&map, 0, len, true));
+        report(&format!("hit ns at {size}"), lookup_ns::<false>(&map, keys, 0, len, true));
     }
-    report("hit ns, each waiting for the last", lookup_ns::<true>(&map, 0, len, true));
-    report("miss ns", lookup_ns::<false>(&map, len, len, false));
+    report("hit ns, each waiting for the last", lookup_ns::<true>(&map, keys, 0, len, true));
+    report("miss ns", lookup_ns::<false>(&map, keys, len, len, false));
     let churn_ns = nanoseconds_each(len, || {
         for index in 0..len {
             assert!(map.delete(key(index)));
@@ -141,7 +143,7 @@ fn measure<M: Map>(first_len: u64) {
     });
     report("remove and insert ns", churn_ns);
     report("wasted bits a key after churn", waste(len));
-    report("hit ns after churn", lookup_ns::<false>(&map, len, len, true));
+    report("hit ns after churn", lookup_ns::<false>(&map, keys, len, len, true));
     drop(map);
     let slowest = (0..STALL_ROUNDS).map(|_| slowest_insert::<M>(len)).min().unwrap_or_default();
     report("slowest insert µs", slowest.as_secs_f64() * 1e6);
