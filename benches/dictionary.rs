@@ -79,7 +79,13 @@ fn nanoseconds_each(count: u64, work: impl FnOnce()) -> f64 {
 /// The best time for a lookup of random keys numbered `first..first + len`, which are all present
 /// or all absent. If `chained`, each key depends on the last answer, so that lookups cannot overlap.
 #[inline(never)]
-fn lookup_ns<const CHAINED: bool>(map: &impl Map, keys: &mut [u64], first: u64, len: u64, present: bool) -> f64 {
+fn lookup_ns<const CHAINED: bool>(
+    map: &impl Map,
+    keys: &mut [u64],
+    first: u64,
+    len: u64,
+    present: bool,
+) -> f64 {
     let mut random = fastrand::Rng::with_seed(first + len);
     keys.fill_with(|| key(first + random.u64(..len)));
     let zero = black_box(0);

@@ -1,7 +1,10 @@
 //! Fields of 0 to 64 bits at any bit offset in a little-endian byte string.
 
 /// Bytes past the last field that an access may touch.
-pub(super) const PAD_BYTES: usize = 8;
+pub(super) const PAD_BYTES: usize = 16;
+
+/// The size of a cache line, for prefetching.
+pub(super) const LINE_BYTES: usize = 64;
 
 /// The widest field that one word holds at every alignment.
 const WORD_FIELD_BITS: u32 = 56;
@@ -22,6 +25,12 @@ fn store(bytes: &mut [u8], at: usize, word: u64) {
     bytes[at..at + 8].copy_from_slice(&word.to_le_bytes());
 }
 
+/// As [`read`], for a field of at most 56 bits.
+#[inline(always)]
+pub(super) fn read_short(bytes: &[u8], bit: usize, mask: u64) -> u64 {
+    load(bytes, bit / 8) >> (bit % 8) & mask
+}
+
 /// Reads the field at `bit` that is as wide as `mask`.
 #[inline(always)]
 pub(super) fn read(bytes: &[u8], bit: usize, mask: u64) -> u64 {
@@ -33,15 +42,14 @@ pub(super) fn read(bytes: &[u8], bit: usize, mask: u64) -> u64 {
     word & mask
 }
 
-/// Replaces the field at `bit` that is as wide as `mask`.
+/// Replaces the field at `bit` that is as wide as `mask`, which may be up to 120 bits.
+///
+/// Adjacent fields are best written as one: a load that overlaps a recent store waits for it.
 #[inline(always)]
-pub(super) fn write(bytes: &mut [u8], bit: usize, mask: u64, value: u64) {
-    let (at, shift) = (bit / 8, bit % 8);
-    store(bytes, at, load(bytes, at) & !(mask << shift) | value << shift);
-    if mask >> WORD_FIELD_BITS != 0 {
-        let rest = load(bytes, at + 1) & !(mask >> (8 - shift));
-        store(bytes, at + 1, rest | value >> (8 - shift));
-    }
+pub(super) fn write(bytes: &mut [u8], bit: usize, mask: u128, value: u128) {
+    let window = bytes[bit / 8..].first_chunk_mut().expect("fields are padded");
+    let kept = u128::from_le_bytes(*window) & !(mask << (bit % 8));
+    *window = (kept | value << (bit % 8)).to_le_bytes();
 }
 
 /// Writes fields one after another without reading memory. It clobbers the padding.
@@ -53,6 +61,14 @@ pub(super) struct Packer<'a> {
 }
 
 impl<'a> Packer<'a> {
+    /// Carries on after the first `bit` bits of `bytes`.
+    #[inline(always)]
+    pub(super) fn after(bytes: &'a mut [u8], bit: usize) -> Self {
+        let pending_bits = bit as u32 % 8;
+        let pending = u64::from(bytes[bit / 8]) & mask(pending_bits);
+        Self { bytes, at: bit / 8, pending, pending_bits }
+    }
+
     pub(super) fn new(bytes: &'a mut [u8]) -> Self {
         Self { bytes, at: 0, pending: 0, pending_bits: 0 }
     }
@@ -68,7 +84,7 @@ impl<'a> Packer<'a> {
     }
 
     #[inline(always)]
-    fn push_short(&mut self, value: u64, bits: u32) {
+    pub(super) fn push_short(&mut self, value: u64, bits: u32) {
         let word = self.pending | value << self.pending_bits;
         store(self.bytes, self.at, word);
         let filled_bits = self.pending_bits + bits;
@@ -93,7 +109,7 @@ mod tests {
             values.iter().for_each(|&value| packer.push(value, bits));
             for changed in 0..17 {
                 values[changed] = rng.u64(..) & mask;
-                write(&mut bytes, changed * width, mask, values[changed]);
+                write(&mut bytes, changed * width, mask.into(), values[changed].into());
                 assert!((0..17).all(|i| read(&bytes, i * width, mask) == values[i]));
             }
         }

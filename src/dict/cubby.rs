@@ -7,12 +7,10 @@ use std::fmt;
 
 use super::bits::{self, PAD_BYTES, Packer};
 use super::geometry::{Geometry, MAX_LEAVES, MAX_PAGES, MAX_SLOTS, MAX_SMALL_CUBBIES, TAG_BITS};
-use super::group::Matches;
-use super::mini_array::refit;
+use super::leaf::Leaf;
+use super::mini_array::is_oversized;
 use super::stats::count_probe;
 use crate::memory::{Block, PAGE_BYTES, Page, prefetch};
-
-const CACHE_LINE_BYTES: usize = 64;
 
 /// A slot of a facility, in 16 bits: `0, leaf, slot:5` or `1, tier-1 cubby:3, slot:12`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -76,79 +74,12 @@ pub(super) struct Slot {
     pub(super) payload: u64,
 }
 
-/// A leaf of the top cubby: its natives, then guests from other leaves.
-#[derive(Clone, Copy)]
-pub(super) struct Leaf<'a> {
-    geometry: &'a Geometry,
-    page: &'a [u8; PAGE_BYTES],
-    offset: usize,
-}
-
-impl Leaf<'_> {
-    #[inline(always)]
-    pub(super) fn natives(self) -> usize {
-        self.page[self.offset + self.geometry.natives_offset()].into()
-    }
-
-    #[inline(always)]
-    fn tags_at(self) -> usize {
-        self.offset + self.geometry.natives_offset() + 1
-    }
-
-    #[inline(always)]
-    fn body_bit(self, slot: usize) -> usize {
-        self.offset * 8 + slot * self.geometry.body_bits()
-    }
-
-    #[inline(always)]
-    pub(super) fn tag(self, slot: usize) -> u8 {
-        self.page[self.tags_at() + slot]
-    }
-
-    #[inline(always)]
-    pub(super) fn read(self, slot: usize) -> Slot {
-        read_body(self.geometry, self.page, self.body_bit(slot), self.tag(slot))
-    }
-
-    /// The slot and payload of `hash`, if it is among the natives.
-    #[inline(always)]
-    pub(super) fn find(self, hash: u64) -> Option<(usize, u64)> {
-        count_probe();
-        Matches::new(&self.page[self.tags_at()..], self.natives(), hash as u8).find_map(|slot| {
-            Some((slot, payload_if_match(self.geometry, self.page, self.body_bit(slot), hash)?))
-        })
-    }
-
-    /// Starts loading the whole leaf, so that the matching body does not wait for the tags.
-    #[inline(always)]
-    pub(super) fn prefetch(self) {
-        let start = self.page.as_ptr().wrapping_add(self.offset);
-        let last = self.geometry.leaf_bytes() - 1;
-        for offset in (0..last).step_by(CACHE_LINE_BYTES).chain([last]) {
-            prefetch(start.wrapping_add(offset));
-        }
-    }
-}
-
-#[inline(always)]
-fn read_body(geometry: &Geometry, bytes: &[u8], bit: usize, tag: u8) -> Slot {
-    let high = bits::read(bytes, bit, geometry.high_mask);
-    let payload = bits::read(bytes, bit + geometry.high_bits(), geometry.payload_mask);
-    Slot { tag, high, payload }
-}
-
-#[inline(always)]
-fn payload_if_match(geometry: &Geometry, bytes: &[u8], bit: usize, hash: u64) -> Option<u64> {
-    count_probe();
-    (bits::read(bytes, bit, geometry.high_mask) == geometry.high_of(hash))
-        .then(|| bits::read(bytes, bit + geometry.high_bits(), geometry.payload_mask))
-}
-
 #[repr(C)]
 pub(super) struct Cubbies {
     pub(super) geometry: Geometry,
     /// The top cubby from the front, and the full tier-1 cubbies from the back.
     pages: [Option<Page>; MAX_PAGES],
+
     tail: Block,
     tail_len: u16,
     /// Full tier-1 cubbies, which is also the number of the tail.
@@ -174,13 +105,14 @@ impl Cubbies {
         guest_homes: impl Iterator<Item = u8>,
     ) {
         let geometry = self.geometry;
-        let (page, offset) = geometry.place_of(leaf);
+        assert!(natives <= geometry.slots());
+        let (page, offset) = geometry.place_of(leaf as u8);
         let bytes = &mut self.page_mut(page)[offset..offset + geometry.leaf_bytes()];
         let mut tags = [0; MAX_SLOTS];
         let mut packer = Packer::new(bytes);
         for (tag, slot) in tags.iter_mut().zip(slots) {
             *tag = slot.tag;
-            packer.push(slot.high, geometry.high_bits() as u32);
+            packer.push_short(slot.high, geometry.high_bits() as u32);
             packer.push(slot.payload, geometry.shape.payload_bits.into());
         }
         for (tag, home) in tags[natives..].iter_mut().zip(guest_homes) {
@@ -203,8 +135,7 @@ impl Cubbies {
     /// `None` if there is no top cubby.
     #[inline(always)]
     pub(super) fn leaf(&self, leaf: usize) -> Option<Leaf<'_>> {
-        let (page, offset) = self.geometry.place_of(leaf);
-        Some(Leaf { geometry: &self.geometry, page: self.pages.get(page)?.as_ref()?, offset })
+        Leaf::new(&self.geometry, &self.pages, leaf)
     }
 
     /// How many slots of `leaf` its own keys hold.
@@ -215,7 +146,8 @@ impl Cubbies {
 
     #[inline]
     pub(super) fn set_natives(&mut self, leaf: usize, natives: usize) {
-        let (page, offset) = self.geometry.place_of(leaf);
+        assert!(natives <= self.geometry.slots());
+        let (page, offset) = self.geometry.place_of(leaf as u8);
         let at = offset + self.geometry.natives_offset();
         self.page_mut(page)[at] = natives as u8;
     }
@@ -226,7 +158,7 @@ impl Cubbies {
         let geometry = &self.geometry;
         match location.place() {
             Place::Top { leaf, slot } => {
-                let (page, offset) = geometry.place_of(leaf);
+                let (page, offset) = geometry.place_of(leaf as u8);
                 let tag_at = offset + geometry.natives_offset() + 1 + slot;
                 (Some(page), tag_at * 8, offset * 8 + slot * geometry.body_bits())
             }
@@ -261,14 +193,23 @@ impl Cubbies {
         // The tags of a leaf may end with its page, so a tag is not read as a word.
         let pair = [bytes[tag_bit / 8], bytes[tag_bit.div_ceil(8)]];
         let tag = (u16::from_le_bytes(pair) >> (tag_bit % 8)) as u8;
-        read_body(&self.geometry, bytes, body_bit, tag)
+        let high = bits::read_short(bytes, body_bit, self.geometry.high_mask);
+        Slot { tag, high, payload: self.payload_at(bytes, body_bit) }
+    }
+
+    #[inline(always)]
+    fn payload_at(&self, bytes: &[u8], body_bit: usize) -> u64 {
+        bits::read(bytes, body_bit + self.geometry.high_bits(), self.geometry.payload_mask)
     }
 
     /// The payload at `location`, if the bits stored there above the tag are those of `hash`.
     #[inline(always)]
     pub(super) fn payload_if_match(&self, location: Location, hash: u64) -> Option<u64> {
         let (page, _, body_bit) = self.address(location);
-        payload_if_match(&self.geometry, self.bytes(page), body_bit, hash)
+        let bytes = self.bytes(page);
+        count_probe();
+        (bits::read_short(bytes, body_bit, self.geometry.high_mask) == self.geometry.high_of(hash))
+            .then(|| self.payload_at(bytes, body_bit))
     }
 
     #[inline(always)]
@@ -278,19 +219,19 @@ impl Cubbies {
         let bytes = self.bytes_mut(page);
         match location.place() {
             Place::Top { .. } => bytes[tag_bit / 8] = slot.tag,
-            Place::Small { .. } => {
-                bits::write(bytes, tag_bit, bits::mask(TAG_BITS), slot.tag.into())
-            }
+            Place::Small { .. } => bits::write(bytes, tag_bit, u8::MAX.into(), slot.tag.into()),
         }
-        bits::write(bytes, body_bit, geometry.high_mask, slot.high);
-        bits::write(bytes, body_bit + geometry.high_bits(), geometry.payload_mask, slot.payload);
+        let body =
+            |high, payload| u128::from(high) | u128::from(payload) << (geometry.high_bits() % 64);
+        let mask = body(geometry.high_mask, geometry.payload_mask);
+        bits::write(bytes, body_bit, mask, body(slot.high, slot.payload));
     }
 
     #[inline]
     pub(super) fn set_payload(&mut self, location: Location, payload: u64) {
         let (page, _, body_bit) = self.address(location);
         let (bit, mask) = (body_bit + self.geometry.high_bits(), self.geometry.payload_mask);
-        bits::write(self.bytes_mut(page), bit, mask, payload);
+        bits::write(self.bytes_mut(page), bit, mask.into(), payload.into());
     }
 
     /// Keys in tier-1 cubbies.
@@ -319,6 +260,23 @@ impl Cubbies {
         (usize::from(self.tail_len) * self.geometry.slot_bits()).div_ceil(8)
     }
 
+    #[inline]
+    fn refit_tail(&mut self) {
+        let needed_bytes = self.tail_bytes() + PAD_BYTES;
+        if needed_bytes > self.tail.len() || is_oversized(self.tail.len(), needed_bytes) {
+            // A small block grows by more than a size class, or it would move at every insert.
+            self.tail.resize((needed_bytes + needed_bytes.min(512) / 4).min(PAGE_BYTES));
+        }
+    }
+
+    /// Starts loading the end of the tail, which every insert and remove touches.
+    #[inline(always)]
+    pub(super) fn prefetch_tail(&self) {
+        let end = self.tail.as_ptr().wrapping_add(self.tail_bytes());
+        prefetch(end.wrapping_sub(1));
+        prefetch(end.wrapping_add(PAD_BYTES + 8));
+    }
+
     /// Appends `slot` to the tail. A full tail first becomes an ordinary tier-1 cubby.
     #[inline]
     pub(super) fn push(&mut self, slot: Slot) -> Location {
@@ -329,10 +287,13 @@ impl Cubbies {
             self.tail_len = 0;
         }
         let location = Location::small(self.full_cubbies.into(), self.tail_len.into());
+        let bit = usize::from(self.tail_len) * self.geometry.slot_bits();
         self.tail_len += 1;
-        let needed_bytes = self.tail_bytes() + PAD_BYTES;
-        refit(&mut self.tail, needed_bytes);
-        self.write(location, slot);
+        self.refit_tail();
+        let mut packer = Packer::after(&mut self.tail, bit);
+        packer.push_short(slot.tag.into(), TAG_BITS);
+        packer.push_short(slot.high, self.geometry.high_bits() as u32);
+        packer.push(slot.payload, self.geometry.shape.payload_bits.into());
         location
     }
 
@@ -348,8 +309,7 @@ impl Cubbies {
         self.tail_len -= 1;
         let location = Location::small(self.full_cubbies.into(), self.tail_len.into());
         let slot = self.read(location);
-        let needed_bytes = self.tail_bytes() + PAD_BYTES;
-        refit(&mut self.tail, needed_bytes);
+        self.refit_tail();
         (location, slot)
     }
 

@@ -1,4 +1,4 @@
-//! The directory: finds and owns the facility of each hash, by extendible hashing.
+//! The directory: finds and owns the facility of each position, by extendible hashing.
 //!
 //! A facility of depth d owns every entry whose leading d bits are its own. To double or halve,
 //! the directory fills a second array a bounded number of entries at a time, and then swaps.
@@ -6,7 +6,9 @@
 
 use std::ptr::NonNull;
 
+use super::POSITION_BITS;
 use super::facility::Facility;
+use super::position::{POSITIONS, Span};
 
 /// Entries copied in one step of a resize. Tests take small steps, to work between them.
 const STEP_ENTRIES: usize = if cfg!(test) { 2 } else { 1024 };
@@ -28,10 +30,10 @@ unsafe impl Send for Directory where Facility: Send {}
 // SAFETY: as above; a shared directory gives out only shared facilities.
 unsafe impl Sync for Directory where Facility: Sync {}
 
-/// The leading `depth` bits of `aligned`.
+/// The leading `depth` bits of `position`.
 #[inline(always)]
-fn index(aligned: u64, depth: u32) -> usize {
-    ((aligned >> 32) << depth >> 32) as usize
+fn index(position: u64, depth: u32) -> usize {
+    ((position % POSITIONS) >> (POSITION_BITS - depth)) as usize
 }
 
 fn boxed(facility: Facility) -> NonNull<Facility> {
@@ -40,7 +42,7 @@ fn boxed(facility: Facility) -> NonNull<Facility> {
 
 impl Directory {
     pub(super) fn new(facility: Facility) -> Self {
-        assert_eq!(facility.depth(), 0);
+        assert_eq!(facility.span(), Span::ALL);
         let entries = vec![boxed(facility)];
         Self { entries, depth: 0, resized_depth: 0, resized: Vec::new(), census: vec![1] }
     }
@@ -54,47 +56,46 @@ impl Directory {
     }
 
     #[inline(always)]
-    pub(super) fn get(&self, aligned: u64) -> &Facility {
+    pub(super) fn get(&self, position: u64) -> &Facility {
         // SAFETY: `index` is below 2^depth, and the facility lives as long as `self` is borrowed.
-        unsafe { self.entries.get_unchecked(index(aligned, self.depth)).as_ref() }
+        unsafe { self.entries.get_unchecked(index(position, self.depth)).as_ref() }
     }
 
-    /// The caller must leave the facility's range as it is, unless it goes on to split or merge it.
+    /// The caller must leave the facility's span as it is, unless it goes on to split or merge it.
     #[inline(always)]
-    pub(super) fn get_mut(&mut self, aligned: u64) -> &mut Facility {
+    pub(super) fn get_mut(&mut self, position: u64) -> &mut Facility {
         // SAFETY: the facility is live, and borrowing `self` uniquely shuts out any other reference.
-        unsafe { self.entries[index(aligned, self.depth)].as_mut() }
+        unsafe { self.entries[index(position, self.depth)].as_mut() }
     }
 
-    /// Points all entries of the range of `depth` at `start` to `facility`.
-    fn assign(&mut self, start: u64, depth: u32, facility: NonNull<Facility>) {
-        let last = start | u64::MAX >> depth;
-        self.entries[index(start, self.depth)..=index(last, self.depth)].fill(facility);
-        let copied = self.resized.iter_mut().take(index(last, self.resized_depth) + 1);
-        copied.skip(index(start, self.resized_depth)).for_each(|entry| *entry = facility);
+    /// Points all entries of `span` to `facility`.
+    fn assign(&mut self, span: Span, facility: NonNull<Facility>) {
+        let entries = |depth| index(span.start, depth)..index(span.last(), depth) + 1;
+        self.entries[entries(self.depth)].fill(facility);
+        let (resized, copied) = (entries(self.resized_depth), self.resized.len());
+        self.resized[resized.start.min(copied)..resized.end.min(copied)].fill(facility);
     }
 
     /// Replaces a facility with its two halves, which are no deeper than the directory.
     pub(super) fn split(&mut self, low: Facility, high: Facility) {
-        let (start, depth) = (high.start, high.depth());
-        assert!(depth <= self.depth && self.get(start).depth() + 1 == depth);
+        let span @ Span { start, depth } = high.span();
+        assert!(depth <= self.depth && self.get(start).span().halves() == [low.span(), span]);
         if depth > self.resized_depth {
             self.aim_at(self.depth);
         }
         *self.get_mut(start) = low;
-        self.assign(start, depth, boxed(high));
+        self.assign(span, boxed(high));
         self.census[depth as usize - 1] -= 1;
         self.census[depth as usize] += 2;
     }
 
-    /// Replaces the two halves of its range with `merged`.
+    /// Replaces the two halves of its span with `merged`.
     pub(super) fn merge(&mut self, merged: Facility) {
-        let (start, depth) = (merged.start, merged.depth() + 1);
-        let middle = start | 1 << (64 - depth);
-        assert!(self.get(start).depth() == depth && self.get(middle).depth() == depth);
-        let [low, high] = [start, middle].map(|half| self.entries[index(half, self.depth)]);
+        let halves @ [Span { start, depth }, high_span] = merged.span().halves();
+        assert!(halves.iter().all(|&half| self.get(half.start).span() == half));
+        let [low, high] = halves.map(|half| self.entries[index(half.start, self.depth)]);
         *self.get_mut(start) = merged;
-        self.assign(middle, depth, low);
+        self.assign(high_span, low);
         // SAFETY: `high` came from a box, and `assign` has replaced every pointer to it.
         drop(unsafe { Box::from_raw(high.as_ptr()) });
         self.census[depth as usize] -= 2;

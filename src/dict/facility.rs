@@ -1,4 +1,4 @@
-//! A facility: the keys of one range of hashes, in full cubbies and a tail.
+//! A facility: the keys of one span of positions, in full cubbies and a tail.
 //!
 //! Between operations:
 //! - every slot before the end of the tail holds a key, and a top cubby has a tier-1 key to refill
@@ -10,14 +10,16 @@ use super::Entry;
 use super::cubby::{Cubbies, Location, Place, Slot};
 use super::geometry::Geometry;
 use super::kick_tree;
+use super::position::{POSITIONS, Span, first_hash};
 use super::router::{MAX_ROUTES, Routers};
 
 #[derive(Clone)]
 #[repr(C)]
 pub(super) struct Facility {
-    pub(super) routers: Routers,
     pub(super) cubbies: Cubbies,
-    /// The least aligned hash of the range.
+    pub(super) routers: Routers,
+
+    /// The first position of the facility.
     pub(super) start: u64,
     /// The length at which the facility is rebuilt or split.
     pub(super) grow_at: u32,
@@ -34,56 +36,52 @@ impl Facility {
         self.cubbies.len()
     }
 
-    pub(super) fn depth(&self) -> u32 {
-        self.geometry().depth()
+    #[inline]
+    pub(super) fn span(&self) -> Span {
+        Span { start: self.start, depth: self.geometry().depth() }
     }
 
-    /// The least aligned hash of the next facility.
-    pub(super) fn end(&self) -> Option<u64> {
-        (self.start | u64::MAX >> self.depth()).checked_add(1)
-    }
-
-    /// The least aligned hash of the leaf after `leaf`.
+    /// The first position of the leaf after `leaf`.
     pub(super) fn leaf_end(&self, leaf: usize) -> Option<u64> {
-        if leaf + 1 == self.geometry().leaves() {
-            return self.end();
-        }
-        Some(self.start + self.geometry().leaf_start(leaf + 1))
+        Some(self.start + self.geometry().leaf_start(leaf + 1)).filter(|&end| end < POSITIONS)
     }
 
-    /// Where `hash` lies, and its payload.
+    /// The slot and payload of `hash` if it is in its home leaf, as nine keys in ten are.
     #[inline(always)]
-    pub(super) fn find(&self, hash: u64) -> Option<(Location, u64)> {
-        let home = self.geometry().leaf_of(hash);
-        if let Some(leaf) = self.cubbies.leaf(home) {
-            leaf.prefetch();
-            if let Some((slot, payload)) = leaf.find(hash) {
-                return Some((Location::top(home, slot), payload));
-            }
-        }
-        self.find_away(home, hash)
+    pub(super) fn find_at_home(&self, home: usize, hash: u64) -> Option<(Location, u64)> {
+        let leaf = self.cubbies.leaf(home)?;
+        leaf.prefetch();
+        let (slot, payload) = leaf.find(hash)?;
+        Some((Location::top(home, slot), payload))
     }
 
-    #[inline(never)]
-    fn find_away(&self, home: usize, hash: u64) -> Option<(Location, u64)> {
+    /// The slot and payload of `hash` if the router of its home leaf has it.
+    #[inline(always)]
+    pub(super) fn find_away(&self, home: usize, hash: u64) -> Option<(Location, u64)> {
         self.routers.of(home).find(hash as u8, |location| {
             Some((location, self.cubbies.payload_if_match(location, hash)?))
         })
     }
 
-    #[inline]
-    pub(super) fn prefetch_leaf(&self, home: usize) {
-        self.routers.prefetch(home);
+    #[inline(always)]
+    pub(super) fn find(&self, home: usize, hash: u64) -> Option<(Location, u64)> {
+        self.find_at_home(home, hash).or_else(|| self.find_away(home, hash))
+    }
+
+    /// Starts loading `home` and its router, so that the waits for them overlap.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, home: usize) {
         if let Some(leaf) = self.cubbies.leaf(home) {
             leaf.prefetch();
         }
+        self.routers.prefetch(home);
     }
 
     /// Adds a key that is absent, and returns how many it displaced; `None` if it has no room.
     #[inline]
-    pub(super) fn insert(&mut self, Entry { hash, payload }: Entry) -> Option<u32> {
+    pub(super) fn insert(&mut self, home: usize, Entry { hash, payload }: Entry) -> Option<u32> {
         let geometry = self.geometry();
-        let home = geometry.leaf_of(hash);
+
         if self.routers.of(home).len() == MAX_ROUTES || self.len() == geometry.room() {
             return None;
         }
@@ -91,9 +89,8 @@ impl Facility {
         Some(kick_tree::insert(&mut self.cubbies, &mut self.routers, home, slot))
     }
 
-    /// Removes `hash`, which lies at `location`, and returns how many keys moved: at most two.
-    pub(super) fn remove(&mut self, hash: u64, location: Location) -> u32 {
-        let home = self.geometry().leaf_of(hash);
+    /// Removes the key of `home` at `location`, and returns how many keys moved: at most two.
+    pub(super) fn remove(&mut self, home: usize, location: Location) -> u32 {
         let router = self.routers.of(home);
         let (hole, moves) = match location.place() {
             Place::Top { leaf, .. } if leaf == home => (self.close_native(home, location), 1),
@@ -129,7 +126,7 @@ impl Facility {
     }
 
     fn first_hash(&self, leaf: usize) -> u64 {
-        self.geometry().shape.first_hash(self.start + self.geometry().leaf_start(leaf))
+        first_hash(self.start + self.geometry().leaf_start(leaf), self.geometry().shape.key_bits)
     }
 
     /// Visits the keys whose home is `home`.
@@ -140,9 +137,7 @@ impl Facility {
             visit(Entry { hash: geometry.restore(first_hash, tag, high), payload });
         };
         if let Some(leaf) = self.cubbies.leaf(home) {
-            for slot in (0..leaf.natives()).map(|slot| leaf.read(slot)) {
-                visit(slot.tag, slot);
-            }
+            leaf.visit_natives(|slot| visit(slot.tag, slot));
         }
         let router = self.routers.of(home);
         for (tag, location) in (0..router.len()).map(|route| router.route(route)) {

@@ -1,29 +1,29 @@
 //! The arithmetic of one facility: how many leaves, how wide a slot, and where each lies.
 //!
 //! ```text
-//! hash   | directory: depth bits | leaf choice: 16 bits |  ...                       |
-//!                                          |<------- stored: high bits ------->| tag |
-//! page   | leaf | leaf | ... | leaf | slack |
-//! leaf   | bodies, bit-packed: (high, payload) x slots | natives: u8 | tags: u8 x slots |
+//! position | directory: depth bits | leaf choice: 16 bits | ... |
+//! hash     | implied by the leaf   | stored: high bits | stored: tag |
+//! page     | leaf | leaf | ... | leaf | slack |
+//! leaf     | bodies, bit-packed: (high, payload) x slots | natives: u8 | tags: u8 x slots |
 //! ```
 //!
-//! The stored bits are the fewest that tell apart all hashes of one leaf. Leaves need not be a
-//! power of two in number, so the stored bits overlap the leaf choice by up to one bit.
+//! The stored bits are the fewest that tell apart all hashes of one leaf.
 
 use super::POSITION_BITS;
 use super::bits::{PAD_BYTES, mask};
 use super::group::GROUP_BYTES;
 use super::options::Shape;
+use super::position::{Span, Stretch};
 use crate::memory::PAGE_BYTES;
 
 /// A leaf is one SIMD compare wide.
 pub(super) const MAX_SLOTS: usize = GROUP_BYTES;
 /// Narrower leaves send too many keys away from home to pay for the page that they fill.
-const MIN_SLOTS: usize = 24;
+const MIN_SLOTS: usize = 20;
 /// A leaf's number fits a tag byte.
 pub(super) const MAX_LEAVES: usize = 256;
 /// Pages of one facility, over both tiers.
-pub(super) const MAX_PAGES: usize = 24;
+pub(super) const MAX_PAGES: usize = 26;
 /// Tier-1 cubbies of one facility, with the tail.
 pub(super) const MAX_SMALL_CUBBIES: usize = 8;
 pub(super) const TAG_BITS: u32 = 8;
@@ -49,33 +49,45 @@ pub(super) struct Geometry {
     top_pages: u8,
     high_bits: u8,
     body_bits: u8,
-    /// Bits of a word above the leaf choice.
-    lead_bits: u8,
+    /// Bits of a position below the leaf choice.
+    choice_shift: u8,
     pub(super) shape: Shape,
 }
 
-impl Geometry {
+/// Chooses among the layouts of one facility.
+#[derive(Clone, Copy)]
+pub(super) struct Planner {
+    shape: Shape,
+    depth: u32,
+    stretch: Stretch,
+}
+
+impl Planner {
+    pub(super) fn new(shape: Shape, span: Span) -> Self {
+        Self { shape, depth: span.depth, stretch: span.stretch() }
+    }
+
     /// The layout with the largest top cubby that `top_keys` keys fill; it routes `keys` keys.
-    pub(super) fn filled_by(shape: Shape, depth: u32, top_keys: usize, keys: usize) -> Self {
-        let narrowest = Self::bare(shape, depth, MAX_LEAVES);
+    pub(super) fn filled_by(self, top_keys: usize, keys: usize) -> Geometry {
+        let narrowest = self.bare(MAX_LEAVES);
         let most_pages = (top_keys / narrowest.small_cubby_slots() + 1).min(MAX_PAGES);
         (1..=most_pages)
             .rev()
-            .map(|pages| Self::paged(shape, depth, pages))
+            .map(|pages| self.paged(pages))
             .find(|geometry| geometry.top_slots() <= top_keys)
             .unwrap_or_else(|| {
                 let routers = (keys / BARE_ROUTER_KEYS).next_power_of_two();
-                Self::bare(shape, depth, routers.min(MAX_LEAVES))
+                self.bare(routers.min(MAX_LEAVES))
             })
     }
 
     /// The layout that makes the most of a top cubby of `pages` pages.
-    pub(super) fn paged(shape: Shape, depth: u32, pages: usize) -> Self {
+    pub(super) fn paged(self, pages: usize) -> Geometry {
         let most_leaves = MAX_LEAVES / pages;
-        let widest_leaf_bytes = Self::bare(shape, depth, 1).slot_bits() * MAX_SLOTS / 8 + 1;
+        let widest_leaf_bytes = self.bare(pages).slot_bits() * MAX_SLOTS / 8 + 1;
         let fewest_leaves = (PAGE_BYTES / widest_leaf_bytes).min(most_leaves);
         (fewest_leaves..=most_leaves)
-            .map(|leaves| Self::bare(shape, depth, leaves * pages).with_pages(pages, leaves))
+            .map(|leaves| self.bare(leaves * pages).with_pages(pages, leaves))
             .take_while(|geometry| geometry.slots() >= MIN_SLOTS)
             // A leaf's router costs about as much as half a slot.
             .max_by_key(|geometry| 2 * geometry.top_slots() - geometry.leaves())
@@ -83,12 +95,14 @@ impl Geometry {
     }
 
     /// A layout without a top cubby: its leaves have routers but no slots.
-    fn bare(shape: Shape, depth: u32, leaves: usize) -> Self {
+    fn bare(self, leaves: usize) -> Geometry {
+        let (shape, choice_shift) = (self.shape, MAX_DEPTH - self.depth);
         let choices_per_leaf = (1u32 << CHOICE_BITS).div_ceil(leaves as u32);
-        let implied_bits = depth + CHOICE_BITS - choices_per_leaf.next_power_of_two().ilog2();
-        let high_bits = u32::from(shape.key_bits).saturating_sub(implied_bits + TAG_BITS);
+        let positions = u64::from(choices_per_leaf) << choice_shift;
+        let high_bits =
+            self.stretch.distinguishing_bits(positions, shape.key_bits).saturating_sub(TAG_BITS);
         let body_bits = high_bits + u32::from(shape.payload_bits);
-        Self {
+        Geometry {
             high_mask: mask(high_bits),
             payload_mask: mask(shape.payload_bits.into()),
             page_reciprocal: 0,
@@ -102,11 +116,13 @@ impl Geometry {
             top_pages: 0,
             high_bits: high_bits as u8,
             body_bits: body_bits as u8,
-            lead_bits: shape.spare_bits() + depth as u8,
+            choice_shift: choice_shift as u8,
             shape,
         }
     }
+}
 
+impl Geometry {
     fn with_pages(mut self, pages: usize, leaves_per_page: usize) -> Self {
         let leaf_bytes = |slots: usize| (slots * self.slot_bits()).div_ceil(8) + 1;
         let mut slots = ((PAGE_BYTES / leaves_per_page - 1) * 8 / self.slot_bits()).min(MAX_SLOTS);
@@ -123,32 +139,22 @@ impl Geometry {
         self
     }
 
-    /// The home leaf of `hash`.
+    /// The leaf that is home to the keys at `position`.
     #[inline(always)]
-    pub(super) fn leaf_of(&self, hash: u64) -> usize {
-        self.leaf_chosen_by(hash << self.lead_bits)
+    pub(super) fn leaf_at(&self, position: u64) -> usize {
+        (usize::from((position >> self.choice_shift) as u16) * self.leaves()) >> CHOICE_BITS
     }
 
-    /// The leaf whose range holds `aligned`, which need not be any key's hash.
-    pub(super) fn leaf_at(&self, aligned: u64) -> usize {
-        self.leaf_chosen_by(aligned << self.depth())
-    }
-
-    #[inline(always)]
-    fn leaf_chosen_by(&self, leading: u64) -> usize {
-        ((leading >> (64 - CHOICE_BITS)) as usize * self.leaves()) >> CHOICE_BITS
-    }
-
-    /// How far `leaf` begins from the start of the facility, in aligned hashes.
+    /// How many positions of the facility come before `leaf`.
     #[inline]
     pub(super) fn leaf_start(&self, leaf: usize) -> u64 {
-        let choice = ((leaf as u32) << CHOICE_BITS).div_ceil(self.leaves.into());
-        u64::from(choice) << (64 - CHOICE_BITS - self.depth())
+        u64::from(((leaf as u32) << CHOICE_BITS).div_ceil(self.leaves.into())) << self.choice_shift
     }
 
     /// The page of `leaf`, and its byte offset there.
     #[inline(always)]
-    pub(super) fn place_of(&self, leaf: usize) -> (usize, usize) {
+    pub(super) fn place_of(&self, leaf: u8) -> (usize, usize) {
+        let leaf = usize::from(leaf);
         let page = (leaf * usize::from(self.page_reciprocal)) >> 16;
         (page, (leaf - page * usize::from(self.leaves_per_page)) * self.leaf_bytes())
     }
@@ -173,10 +179,10 @@ impl Geometry {
         self.top_slots() + cubbies * self.small_cubby_slots()
     }
 
-    /// Leading bits that all hashes of the facility share.
+    /// Leading bits that all positions of the facility share.
     #[inline(always)]
     pub(super) fn depth(&self) -> u32 {
-        (self.lead_bits - self.shape.spare_bits()).into()
+        MAX_DEPTH - u32::from(self.choice_shift)
     }
 
     #[inline(always)]

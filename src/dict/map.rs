@@ -6,12 +6,10 @@ use std::hash::{BuildHasher, RandomState};
 use super::bits::mask;
 use super::options::Shape;
 use super::permutation::Permutation;
+use super::position::{POSITIONS, position_of};
 use super::stats::least_bits;
 use super::table::Table;
-use super::{Entry, Iter, Options, POSITION_BITS, Stats};
-
-/// Bits of an aligned hash below its position.
-const BELOW_POSITION_BITS: u32 = 64 - POSITION_BITS;
+use super::{Entry, Iter, Options, Stats};
 
 /// A map from keys of up to 64 bits to payloads of up to 64 bits, in little more than the least
 /// memory possible.
@@ -96,11 +94,8 @@ impl KickMap {
     /// # Panics
     /// If the key or the payload is wider than the map's.
     pub fn insert(&mut self, key: u64, payload: u64) -> Option<u64> {
-        let replaced = self.update(key, payload);
-        if replaced.is_none() {
-            self.insert_absent(key, payload);
-        }
-        replaced
+        let entry = self.entry(key, payload).expect("the key is too wide for this map");
+        self.table.get_or_insert_with(|| Box::new(Table::new(self.shape))).insert(entry)
     }
 
     /// Replaces the payload of `key` only if it is present, and returns the old one.
@@ -137,9 +132,7 @@ impl KickMap {
     #[inline]
     pub fn prefetch(&self, key: u64) {
         if let Some(table) = &self.table {
-            let hash = self.permutation.apply(key);
-            let facility = table.facility(hash);
-            facility.prefetch_leaf(facility.geometry().leaf_of(hash));
+            table.prefetch(self.permutation.apply(key));
         }
     }
 
@@ -147,7 +140,7 @@ impl KickMap {
     /// `2^POSITION_BITS` that is fixed for the life of the map and its clones. Keys may share one.
     #[inline]
     pub fn position(&self, key: u64) -> u64 {
-        self.shape.align(self.permutation.apply(key)) >> BELOW_POSITION_BITS
+        position_of(self.permutation.apply(key), self.shape.key_bits)
     }
 
     /// Visits exactly the keys whose position is at least `from` and below the position returned,
@@ -168,10 +161,9 @@ impl KickMap {
     /// ```
     #[inline]
     pub fn scan(&self, from: u64, mut visit: impl FnMut(u64, u64)) -> Option<u64> {
-        let end = self.table.as_ref()?.scan(aligned(from)?, |entry| {
+        self.table.as_ref().filter(|_| from < POSITIONS)?.scan(from, |entry| {
             visit(self.permutation.invert(entry.hash), entry.payload);
-        });
-        Some(end? >> BELOW_POSITION_BITS)
+        })
     }
 
     /// Every key with its payload.
@@ -218,16 +210,10 @@ impl KickMap {
     /// Moves the blocks of the facility at position `from` out of sparse slabs, and returns the
     /// position of the next facility.
     pub(crate) fn compact(&mut self, from: u64) -> Option<u64> {
-        let facility = self.table.as_mut()?.directory.get_mut(aligned(from)?);
+        let facility = self.table.as_mut().filter(|_| from < POSITIONS)?.directory.get_mut(from);
         facility.compact();
-        Some(facility.end()? >> BELOW_POSITION_BITS)
+        facility.span().end()
     }
-}
-
-/// The least aligned hash at `position`; `None` past the last.
-#[inline]
-fn aligned(position: u64) -> Option<u64> {
-    position.checked_mul(1 << BELOW_POSITION_BITS)
 }
 
 impl Extend<(u64, u64)> for KickMap {

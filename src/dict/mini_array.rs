@@ -1,97 +1,170 @@
-//! The mini-array: up to 256 byte strings of changing length, with no space between them.
+//! The mini-array: up to 256 byte strings of changing length, one after another.
 //!
 //! ```text
-//! | bounds: u16 x (items + 1) | item 0 | item 1 | ... | one group of padding |
+//! | bounds: u16 ... | 32 items | gap | 32 items | gap | ... | one group of padding |
 //! ```
+//!
+//! The spare bytes of the block are spread over the gaps, which have bounds like any item. So a
+//! change moves only the items before the next gap with room: a few cache lines.
 
+use super::bits::LINE_BYTES;
 use super::group::GROUP_BYTES;
-use crate::memory::Block;
+use crate::memory::{Block, prefetch};
 
-/// A block is let go when it is this much, and an eighth, larger than its contents.
-const SLACK_BYTES: usize = 384;
+/// Items between two gaps.
+const RUN_ITEMS: usize = 32;
+const RUN_BOUNDS: usize = RUN_ITEMS + 1;
+/// The least gap that a new layout leaves after each run.
+const MIN_GAP_BYTES: usize = 9;
 
-/// Keeps `block` a close fit for `needed_bytes`.
+/// Whether a block of `block_bytes` has become wasteful for `needed_bytes`.
 #[inline]
-pub(super) fn refit(block: &mut Block, needed_bytes: usize) {
-    if needed_bytes > block.len() || needed_bytes + needed_bytes / 8 + SLACK_BYTES < block.len() {
-        // Small blocks grow by more than a size class, or they would move at every insert.
-        block.resize(needed_bytes + needed_bytes.min(512) / 4);
-    }
+pub(super) fn is_oversized(block_bytes: usize, needed_bytes: usize) -> bool {
+    block_bytes > needed_bytes + needed_bytes / 8 + 256
+}
+
+/// The number of the bound at which `item` starts.
+#[inline(always)]
+fn bound_of(item: usize) -> usize {
+    item + item / RUN_ITEMS
 }
 
 #[derive(Clone)]
+#[repr(C)]
 pub(super) struct MiniArray {
     block: Block,
+    items: u16,
+    /// The sum of the items' lengths.
+    item_bytes: u16,
 }
 
 impl MiniArray {
-    /// An array whose items have these lengths and arbitrary contents.
-    pub(super) fn new(item_bytes: impl ExactSizeIterator<Item = usize> + Clone) -> Self {
-        let mut end = 2 * (item_bytes.len() + 1);
-        let mut block = Block::new(end + item_bytes.clone().sum::<usize>() + GROUP_BYTES);
-        for (bound, bytes) in
-            block.as_chunks_mut().0.iter_mut().zip([0].into_iter().chain(item_bytes))
-        {
-            end += bytes;
-            *bound = u16::try_from(end).expect("a facility's routers fit 64 KiB").to_ne_bytes();
+    /// An array of `items` items, whose lengths `len_of` gives and whose contents are arbitrary.
+    pub(super) fn new(items: usize, len_of: impl Fn(usize) -> usize) -> Self {
+        let item_bytes: usize = (0..items).map(&len_of).sum();
+        let mut array =
+            Self { block: Block::default(), items: items as u16, item_bytes: item_bytes as u16 };
+        let runs = items.div_ceil(RUN_ITEMS);
+        // A small block gets more than a size class to grow in, or it would move at every insert.
+        let spare_bytes = (runs * MIN_GAP_BYTES).max(item_bytes.min(256) / 4);
+        array.block = Block::new(array.needed_bytes() + spare_bytes);
+        assert!(array.block.len() <= u16::MAX.into(), "a facility's routers fit 64 KiB");
+        let gap_bytes = (array.block.len() - array.needed_bytes()) / runs;
+        let mut at = 2 * (array.last_bound() + 1);
+        let mut bounds = array.block.as_chunks_mut().0.iter_mut();
+        let mut begin = |bytes| {
+            *bounds.next().expect("the bounds fit") = (at as u16).to_ne_bytes();
+            at += bytes;
+        };
+        for first in (0..items).step_by(RUN_ITEMS) {
+            (first..items.min(first + RUN_ITEMS)).for_each(|item| begin(len_of(item)));
+            begin(gap_bytes);
         }
-        Self { block }
+        begin(0);
+        array
+    }
+
+    /// The number of the bound at which the last gap ends.
+    #[inline]
+    fn last_bound(&self) -> usize {
+        bound_of(usize::from(self.items) - 1) + 2
+    }
+
+    /// The size of the block without its gaps.
+    #[inline]
+    fn needed_bytes(&self) -> usize {
+        2 * (self.last_bound() + 1) + usize::from(self.item_bytes) + GROUP_BYTES
     }
 
     #[inline(always)]
-    fn bound(&self, item: usize) -> usize {
-        u16::from_ne_bytes(self.block.as_chunks().0[item]).into()
+    fn bound(&self, number: usize) -> usize {
+        u16::from_ne_bytes(self.block.as_chunks().0[number]).into()
     }
 
-    /// The first item starts where the bounds end.
+    /// The number of the bound at which the first gap after bound `number` starts.
     #[inline]
-    fn items(&self) -> usize {
-        self.bound(0) / 2 - 1
+    fn gap_after(&self, number: usize) -> usize {
+        ((number + 1) / RUN_BOUNDS * RUN_BOUNDS + RUN_ITEMS).min(self.last_bound() - 1)
     }
 
     /// The bytes from the start of `item` to the end of the padding, and how many are the item's.
     #[inline(always)]
     pub(super) fn padded(&self, item: usize) -> (&[u8], usize) {
-        let start = self.bound(item);
-        (&self.block[start..], self.bound(item + 1) - start)
+        let (end, start) = (self.bound(bound_of(item) + 1), self.bound(bound_of(item)));
+        (&self.block[start..], end - start)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn item_mut(&mut self, item: usize) -> &mut [u8] {
-        let range = self.bound(item)..self.bound(item + 1);
+        let range = self.bound(bound_of(item))..self.bound(bound_of(item) + 1);
         &mut self.block[range]
     }
 
     /// Inserts `bytes` at `offset` within `item`.
     #[inline]
     pub(super) fn insert<const N: usize>(&mut self, item: usize, offset: usize, bytes: [u8; N]) {
-        let (at, end) = (self.bound(item) + offset, self.bound(self.items()));
-        refit(&mut self.block, end + N + GROUP_BYTES);
+        const { assert!(N <= MIN_GAP_BYTES) };
+        let first = bound_of(item);
+        let mut gap = self.gap_after(first);
+        while self.bound(gap + 1) - self.bound(gap) < N {
+            if gap + 1 == self.last_bound() {
+                self.lay_out();
+                gap = first;
+            }
+            gap = self.gap_after(gap);
+        }
+        let (at, end) = (self.bound(first) + offset, self.bound(gap));
         self.block.copy_within(at..end, at + N);
         self.block[at..at + N].copy_from_slice(&bytes);
-        self.shift_bounds_after(item, N as i16);
+        self.shift_bounds(first, gap, N as i16);
     }
 
     /// Removes `len` bytes at `offset` within `item`.
     pub(super) fn remove(&mut self, item: usize, offset: usize, len: usize) {
-        let (at, end) = (self.bound(item) + offset, self.bound(self.items()));
+        let first = bound_of(item);
+        let gap = self.gap_after(first);
+        let (at, end) = (self.bound(first) + offset, self.bound(gap));
         self.block.copy_within(at + len..end, at);
-        self.shift_bounds_after(item, -(len as i16));
-        refit(&mut self.block, end - len + GROUP_BYTES);
-    }
-
-    #[inline]
-    fn shift_bounds_after(&mut self, item: usize, by: i16) {
-        let later = item + 1..self.items() + 1;
-        for bound in &mut self.block.as_chunks_mut().0[later] {
-            *bound = u16::from_ne_bytes(*bound).wrapping_add_signed(by).to_ne_bytes();
+        self.shift_bounds(first, gap, -(len as i16));
+        if is_oversized(self.block.len(), self.needed_bytes()) {
+            self.lay_out();
         }
     }
 
-    /// Starts loading the bounds of `item`.
+    /// Accounts for a change in the length of the item at bound `first`, which `gap` absorbs.
+    #[inline]
+    fn shift_bounds(&mut self, first: usize, gap: usize, by: i16) {
+        for bound in &mut self.block.as_chunks_mut().0[first + 1..gap + 1] {
+            *bound = u16::from_ne_bytes(*bound).wrapping_add_signed(by).to_ne_bytes();
+        }
+        self.item_bytes = self.item_bytes.wrapping_add_signed(by);
+    }
+
+    /// Moves to a block that fits, with even gaps.
+    #[cold]
+    fn lay_out(&mut self) {
+        let items = usize::from(self.items);
+        let mut moved = Self::new(items, |item| self.padded(item).1);
+        for first in (0..items).step_by(RUN_ITEMS).map(bound_of) {
+            let run = &self.block[self.bound(first)..self.bound(self.gap_after(first))];
+            let start = moved.bound(first);
+            moved.block[start..start + run.len()].copy_from_slice(run);
+        }
+        *self = moved;
+    }
+
+    /// Starts loading the bounds of `item`, and the bytes around where it should be if all items
+    /// were equally long, so that those need not wait for the bounds.
     #[inline(always)]
     pub(super) fn prefetch(&self, item: usize) {
-        crate::memory::prefetch(self.block.as_ptr().wrapping_add(2 * item));
+        let (start, items) = (self.block.as_ptr(), usize::from(self.items));
+        prefetch(start.wrapping_add(2 * bound_of(item)));
+        let guess = 2 * items + (self.block.len() - 2 * items) * item / items;
+        for line in 0..4 {
+            prefetch(
+                start.wrapping_add(guess + line * LINE_BYTES).wrapping_sub(3 * LINE_BYTES / 2),
+            );
+        }
     }
 
     #[inline]

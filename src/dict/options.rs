@@ -25,24 +25,6 @@ pub(super) struct Shape {
     pub(super) kicks: u8,
 }
 
-impl Shape {
-    /// Moves a hash to the top of the word, where its leading bits are the same at any width.
-    #[inline(always)]
-    pub(super) fn align(self, hash: u64) -> u64 {
-        hash << self.spare_bits()
-    }
-
-    /// The least hash that aligns to `aligned` or above.
-    pub(super) fn first_hash(self, aligned: u64) -> u64 {
-        aligned.div_ceil(1 << self.spare_bits())
-    }
-
-    #[inline(always)]
-    pub(super) fn spare_bits(self) -> u8 {
-        64 - self.key_bits
-    }
-}
-
 impl Options {
     /// Keys below `2^key_bits` with payloads below `2^payload_bits`.
     ///

@@ -8,8 +8,9 @@ use std::cell::RefCell;
 use super::Entry;
 use super::cubby::{Cubbies, Location, Slot};
 use super::facility::Facility;
-use super::geometry::{BARE_ROUTER_KEYS, Geometry, MAX_LEAVES, MAX_PAGES, MAX_SLOTS};
+use super::geometry::{BARE_ROUTER_KEYS, Geometry, MAX_LEAVES, MAX_PAGES, MAX_SLOTS, Planner};
 use super::options::Shape;
+use super::position::{Span, first_hash, position_of};
 use super::router::{MAX_ROUTES, Routers};
 use crate::memory::Page;
 
@@ -45,18 +46,18 @@ pub(super) fn must_shrink(facility: &Facility) -> bool {
 /// The length at which a facility just built with `len` keys is next rebuilt.
 ///
 /// It is a little above a whole number of pages, so that tier 1 then all but empties. `noise`
-/// staggers it: facilities fill in step, and would otherwise all rebuild at once.
-fn next_growth(geometry: &Geometry, len: usize, noise: usize) -> usize {
+/// rounds the step to whole pages up or down, so that it is right on average.
+fn next_growth(planner: Planner, geometry: &Geometry, len: usize, noise: usize) -> usize {
     let (page_slots, split_len) = (geometry.small_cubby_slots(), split_len(geometry));
     let wanted =
         (geometry.top_slots() + geometry.top_slots() / GROWTH_DIVISOR + noise % page_slots)
             .saturating_sub(page_slots)
             .max(len + len / 16);
     let top_slots = (geometry.top_pages() + 1..MAX_PAGES)
-        .map(|pages| Geometry::paged(geometry.shape, geometry.depth(), pages).top_slots())
+        .map(|pages| planner.paged(pages).top_slots())
         .find(|&top_slots| top_slots >= wanted)
         .unwrap_or(split_len);
-    let grow_at = top_slots + RESERVE_KEYS + (noise >> 16) % RESERVE_KEYS;
+    let grow_at = top_slots + RESERVE_KEYS;
     match geometry.top_pages() {
         0 => grow_at.min(geometry.leaves() * BARE_ROUTER_KEYS * 3),
         _ => grow_at.min(split_len),
@@ -92,7 +93,7 @@ impl Sorted {
         self.refused.clear();
         let (counts, leaves) = (&mut self.counts[..], &mut self.leaves[..]);
         for (index, entry) in entries.iter().enumerate().take(geometry.room()) {
-            let home = geometry.leaf_of(entry.hash);
+            let home = geometry.leaf_at(position_of(entry.hash, geometry.shape.key_bits));
             let rank = usize::from(counts[home]);
             match rank.checked_sub(geometry.slots()) {
                 None => leaves[home][rank] = index as u16,
@@ -114,8 +115,9 @@ impl Sorted {
     fn pack(&mut self, entries: &[Entry], cubbies: &mut Cubbies) -> Routers {
         let geometry = cubbies.geometry;
         let counts = self.counts.iter().map(|&count| usize::from(count));
-        let mut routers =
-            Routers::new(counts.clone().map(|count| count.saturating_sub(geometry.slots())));
+        let mut routers = Routers::new(geometry.leaves(), |leaf| {
+            usize::from(self.counts[leaf]).saturating_sub(geometry.slots())
+        });
         let slot_of = |entry: u16, tag: Option<u8>| {
             let Entry { hash, payload } = entries[usize::from(entry)];
             Slot { tag: tag.unwrap_or(hash as u8), high: geometry.high_of(hash), payload }
@@ -174,22 +176,24 @@ impl Rebuild {
         self.entries.resize(first + facility.len(), Entry::default());
         let mut free = self.entries[first..].iter_mut();
         for leaf in 0..facility.geometry().leaves() {
-            facility.prefetch_leaf(leaf + 2);
+            facility.cubbies.leaf(leaf + 4).inspect(|ahead| ahead.prefetch());
             facility.visit_leaf(leaf, |entry| *free.next().expect("as many keys as slots") = entry);
         }
         self.pages.extend(facility.cubbies.take_pages());
     }
 
-    /// Makes the facility of `depth` at `start` from the drained keys that are not below `start`.
+    /// Makes the facility of `span` from the drained keys that do not come before it.
     /// Keys that would overflow a router go to `refuse`.
     pub(super) fn build(
         &mut self,
         shape: Shape,
-        (start, depth): (u64, u32),
+        span: Span,
         trend: Trend,
         mut refuse: impl FnMut(Entry),
     ) -> Facility {
-        let first = self.move_back(|entry| shape.align(entry.hash) >= start);
+        let (planner, first_hash) =
+            (Planner::new(shape, span), first_hash(span.start, shape.key_bits));
+        let first = self.move_back(|entry| entry.hash >= first_hash);
         // Each further round has fewer keys, and fewer leaves unless it is the last.
         let geometry = loop {
             let len = self.entries.len() - first;
@@ -197,7 +201,7 @@ impl Rebuild {
                 Trend::Growing => RESERVE_KEYS,
                 Trend::Shrinking => RESERVE_KEYS.max(len / SHRINK_DIVISOR),
             };
-            let geometry = Geometry::filled_by(shape, depth, len.saturating_sub(small_len), len);
+            let geometry = planner.filled_by(len.saturating_sub(small_len), len);
             self.sorted.sort(geometry, &self.entries[first..]);
             if self.sorted.refused.is_empty() {
                 break geometry;
@@ -210,9 +214,9 @@ impl Rebuild {
         let mut cubbies = Cubbies::new(geometry, &mut self.pages);
         let routers = self.sorted.pack(entries, &mut cubbies);
         let noise = entries.last().map_or(0, |entry| entry.hash as usize);
-        let grow_at = next_growth(&geometry, entries.len(), noise) as u32;
+        let grow_at = next_growth(planner, &geometry, entries.len(), noise) as u32;
         self.entries.truncate(first);
-        Facility { routers, cubbies, start, grow_at }
+        Facility { routers, cubbies, start: span.start, grow_at }
     }
 
     /// Moves the entries that are `chosen` behind the others, and returns where they begin.

@@ -70,8 +70,8 @@ pub(super) struct Routers(MiniArray);
 
 impl Routers {
     /// Routers of these lengths, each entry of which is yet to be [`set`](Self::set).
-    pub(super) fn new(lens: impl ExactSizeIterator<Item = usize> + Clone) -> Self {
-        Self(MiniArray::new(lens.map(|len| len * ROUTE_BYTES)))
+    pub(super) fn new(leaves: usize, len_of: impl Fn(usize) -> usize) -> Self {
+        Self(MiniArray::new(leaves, |leaf| len_of(leaf) * ROUTE_BYTES))
     }
 
     #[inline(always)]

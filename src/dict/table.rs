@@ -7,9 +7,10 @@ use super::directory::Directory;
 use super::facility::Facility;
 use super::geometry::MAX_DEPTH;
 use super::options::Shape;
+use super::position::{Span, first_hash, position_of};
 use super::rebuild::{Rebuild, Trend, must_shrink, split_len};
 
-/// A facility may not split the hashes finer than one part for this many keys of the map. Random
+/// A facility may not split the positions finer than one part for this many keys of the map. Random
 /// keys stay far from that; crowded ones would otherwise blow up the directory.
 const KEYS_PER_DIRECTORY_ENTRY: usize = 64;
 /// Neighbours with this few keys merge however unevenly they share them.
@@ -43,7 +44,8 @@ pub(super) struct Table {
 
 impl Table {
     pub(super) fn new(shape: Shape) -> Self {
-        let facility = Rebuild::with(|rebuild| rebuild.build(shape, (0, 0), Trend::Growing, drop));
+        let facility =
+            Rebuild::with(|rebuild| rebuild.build(shape, Span::ALL, Trend::Growing, drop));
         Self {
             facility_bytes: facility.memory_bytes(),
             directory: Directory::new(facility),
@@ -54,152 +56,198 @@ impl Table {
         }
     }
 
+    /// The position of `hash`, and its home leaf in the facility there.
     #[inline(always)]
-    pub(super) fn facility(&self, hash: u64) -> &Facility {
-        self.directory.get(self.shape.align(hash))
+    fn locate(&self, hash: u64) -> (u64, usize) {
+        let position = position_of(hash, self.shape.key_bits);
+        (position, self.directory.get(position).geometry().leaf_at(position))
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, hash: u64) {
+        let (position, home) = self.locate(hash);
+        self.directory.get(position).prefetch(home);
+    }
+
+    /// As `locate`, and starts loading all that an insert or a remove touches.
+    #[inline(always)]
+    fn locate_for_change(&self, hash: u64) -> (u64, usize) {
+        let (position, home) = self.locate(hash);
+        let facility = self.directory.get(position);
+        facility.prefetch(home);
+        facility.cubbies.prefetch_tail();
+        (position, home)
     }
 
     #[inline(always)]
     pub(super) fn get(&self, hash: u64) -> Option<u64> {
-        match self.facility(hash).find(hash) {
+        let (position, home) = self.locate(hash);
+        let facility = self.directory.get(position);
+        match facility.find_at_home(home, hash) {
             Some((_, payload)) => Some(payload),
-            None => self.overflow.get(&hash).copied(),
+            None => self.get_away(facility, home, hash),
         }
     }
 
-    #[inline]
-    pub(super) fn update(&mut self, Entry { hash, payload }: Entry) -> Option<u64> {
-        let facility = self.directory.get_mut(self.shape.align(hash));
-        let Some((location, old)) = facility.find(hash) else {
+    #[inline(never)]
+    fn get_away(&self, facility: &Facility, home: usize, hash: u64) -> Option<u64> {
+        facility.routers.prefetch(home);
+        let routed = facility.find_away(home, hash).map(|(_, payload)| payload);
+        routed.or_else(|| self.overflow.get(&hash).copied())
+    }
+
+    pub(super) fn update(&mut self, entry: Entry) -> Option<u64> {
+        self.update_at(self.locate(entry.hash), entry)
+    }
+
+    pub(super) fn insert(&mut self, entry: Entry) -> Option<u64> {
+        let place = self.locate_for_change(entry.hash);
+        let replaced = self.update_at(place, entry);
+        if replaced.is_none() {
+            self.insert_at(place, entry);
+        }
+        replaced
+    }
+
+    pub(super) fn insert_absent(&mut self, entry: Entry) {
+        self.insert_at(self.locate_for_change(entry.hash), entry);
+    }
+
+    #[inline(always)]
+    fn update_at(
+        &mut self,
+        (position, home): (u64, usize),
+        Entry { hash, payload }: Entry,
+    ) -> Option<u64> {
+        let facility = self.directory.get_mut(position);
+        let Some((location, old)) = facility.find(home, hash) else {
             return self.overflow.get_mut(&hash).map(|old| std::mem::replace(old, payload));
         };
         facility.cubbies.set_payload(location, payload);
         Some(old)
     }
 
-    pub(super) fn insert_absent(&mut self, entry: Entry) {
-        let aligned = self.shape.align(entry.hash);
-        let facility = self.directory.get_mut(aligned);
+    fn insert_at(&mut self, (position, home): (u64, usize), entry: Entry) {
+        let facility = self.directory.get_mut(position);
         self.facility_bytes -= facility.memory_bytes();
-        match facility.insert(entry) {
+        match facility.insert(home, entry) {
             Some(kicks) => self.work.moves += u64::from(kicks),
             None => _ = self.overflow.insert(entry.hash, entry.payload),
         }
         self.facility_bytes += facility.memory_bytes();
         self.len += 1;
         if facility.len() >= facility.grow_at as usize {
-            self.grow(aligned);
+            self.grow(position);
         }
         self.directory.step();
     }
 
     pub(super) fn remove(&mut self, hash: u64) -> Option<u64> {
-        let aligned = self.shape.align(hash);
-        let facility = self.directory.get_mut(aligned);
-        let Some((location, payload)) = facility.find(hash) else {
+        let (position, home) = self.locate_for_change(hash);
+        let facility = self.directory.get_mut(position);
+
+        let Some((location, payload)) = facility.find(home, hash) else {
             return self.overflow.remove(&hash).inspect(|_| self.len -= 1);
         };
         self.facility_bytes -= facility.memory_bytes();
-        self.work.moves += u64::from(facility.remove(hash, location));
+        self.work.moves += u64::from(facility.remove(home, location));
         self.facility_bytes += facility.memory_bytes();
         self.len -= 1;
-        if self.should_merge(aligned, merge_len(self.directory.get(aligned))) {
-            self.merge(aligned);
+        if self.should_merge(position, merge_len(self.directory.get(position))) {
+            self.merge(position);
             // A sweep in scan order leaves a ladder of empty facilities, one to a depth at most.
-            while self.should_merge(aligned, FEW_KEYS) {
-                self.merge(aligned);
+            while self.should_merge(position, FEW_KEYS) {
+                self.merge(position);
             }
-        } else if must_shrink(self.directory.get(aligned)) {
-            self.rebuild(aligned, Trend::Shrinking);
+        } else if must_shrink(self.directory.get(position)) {
+            self.rebuild(position, Trend::Shrinking);
         }
         self.directory.step();
         Some(payload)
     }
 
     #[cold]
-    fn grow(&mut self, aligned: u64) {
-        let facility = self.directory.get(aligned);
-        let depth = facility.depth();
+    fn grow(&mut self, position: u64) {
+        let facility = self.directory.get(position);
+        let depth = facility.span().depth;
         if facility.len() < split_len(facility.geometry()) {
-            self.rebuild(aligned, Trend::Growing);
+            self.rebuild(position, Trend::Growing);
         } else if depth < self.directory.depth() {
-            self.split(aligned);
+            self.split(position);
         } else if depth < MAX_DEPTH && self.len >> depth >= 2 * KEYS_PER_DIRECTORY_ENTRY {
             // Tier 1 takes the few keys that come before the directory is ready.
             self.directory.deepen();
         }
     }
 
-    /// Whether the facility at `aligned` and its other half should become one of up to `max_len`.
+    /// Whether the facility at `position` and its other half should become one of up to `max_len`.
     #[inline]
-    fn should_merge(&self, aligned: u64, max_len: usize) -> bool {
-        let facility = self.directory.get(aligned);
-        let (len, depth) = (facility.len(), facility.depth());
+    fn should_merge(&self, position: u64, max_len: usize) -> bool {
+        let facility = self.directory.get(position);
+        let (len, depth) = (facility.len(), facility.span().depth);
         if depth == 0 || len > (max_len / 2).max(FEW_KEYS) {
             return false;
         }
-        let other = self.directory.get(aligned ^ 1 << (64 - depth));
+        let other = self.directory.get(facility.span().sibling_start());
         let total = len + other.len();
         // Merging with a far emptier half would crowd the keys into half the leaves.
         let even = len.min(other.len()) >= total / 4;
-        other.depth() == depth && total <= max_len && (even || total <= FEW_KEYS)
+        other.span().depth == depth && total <= max_len && (even || total <= FEW_KEYS)
     }
 
     #[cold]
-    fn rebuild(&mut self, aligned: u64, trend: Trend) {
+    fn rebuild(&mut self, position: u64, trend: Trend) {
         Rebuild::with(|rebuild| {
-            let range = self.drain(rebuild, aligned);
-            *self.directory.get_mut(aligned) = self.build(rebuild, range, trend);
+            let span = self.drain(rebuild, position);
+            *self.directory.get_mut(position) = self.build(rebuild, span, trend);
         });
         self.work.rebuilds += 1;
     }
 
-    fn split(&mut self, aligned: u64) {
+    fn split(&mut self, position: u64) {
         Rebuild::with(|rebuild| {
-            let (start, depth) = self.drain(rebuild, aligned);
-            let middle = start | 1 << (63 - depth);
-            let high = self.build(rebuild, (middle, depth + 1), Trend::Growing);
-            let low = self.build(rebuild, (start, depth + 1), Trend::Growing);
+            let [low, high] = self.drain(rebuild, position).halves();
+            let high = self.build(rebuild, high, Trend::Growing);
+            let low = self.build(rebuild, low, Trend::Growing);
             self.directory.split(low, high);
         });
         self.work.splits += 1;
     }
 
     #[cold]
-    fn merge(&mut self, aligned: u64) {
+    fn merge(&mut self, position: u64) {
         Rebuild::with(|rebuild| {
-            let half = 1 << (64 - self.directory.get(aligned).depth());
-            let (start, depth) = self.drain(rebuild, aligned & !half);
-            self.drain(rebuild, aligned | half);
-            let merged = self.build(rebuild, (start, depth - 1), Trend::Shrinking);
+            let half = self.drain(rebuild, position);
+            self.drain(rebuild, half.sibling_start());
+            let merged = self.build(rebuild, half.parent(), Trend::Shrinking);
             self.directory.merge(merged);
         });
         self.work.merges += 1;
     }
 
-    /// Empties the facility at `aligned` into `rebuild`, and returns its start and depth.
-    fn drain(&mut self, rebuild: &mut Rebuild, aligned: u64) -> (u64, u32) {
-        let facility = self.directory.get_mut(aligned);
+    /// Empties the facility at `position` into `rebuild`.
+    fn drain(&mut self, rebuild: &mut Rebuild, position: u64) -> Span {
+        let facility = self.directory.get_mut(position);
         self.facility_bytes -= facility.memory_bytes();
         self.work.rebuilt_keys += facility.len() as u64;
         rebuild.drain(facility);
-        (facility.start, facility.depth())
+        facility.span()
     }
 
-    fn build(&mut self, rebuild: &mut Rebuild, range: (u64, u32), trend: Trend) -> Facility {
-        let facility = rebuild.build(self.shape, range, trend, |entry| {
+    fn build(&mut self, rebuild: &mut Rebuild, span: Span, trend: Trend) -> Facility {
+        let facility = rebuild.build(self.shape, span, trend, |entry| {
             self.overflow.insert(entry.hash, entry.payload);
         });
         self.facility_bytes += facility.memory_bytes();
         facility
     }
 
-    /// Visits the keys from the aligned hash `from` to the end of its leaf, and returns that end.
+    /// Visits the keys from position `from` to the end of its leaf, and returns that end.
     #[inline]
     pub(super) fn scan(&self, from: u64, mut visit: impl FnMut(Entry)) -> Option<u64> {
         let facility = self.directory.get(from);
         let leaf = facility.geometry().leaf_at(from);
-        let (first_hash, end) = (self.shape.first_hash(from), facility.leaf_end(leaf));
+        let (first_hash, end) = (first_hash(from, self.shape.key_bits), facility.leaf_end(leaf));
         facility.visit_leaf(leaf, |entry| {
             if entry.hash >= first_hash {
                 visit(entry);
@@ -207,7 +255,9 @@ impl Table {
         });
         self.overflow
             .range(first_hash..)
-            .take_while(|&(&hash, _)| end.is_none_or(|end| self.shape.align(hash) < end))
+            .take_while(|&(&hash, _)| {
+                end.is_none_or(|end| position_of(hash, self.shape.key_bits) < end)
+            })
             .for_each(|(&hash, &payload)| visit(Entry { hash, payload }));
         end
     }
@@ -224,16 +274,20 @@ impl Table {
                 return Entry { hash, payload };
             }
         }
-        let mut aligned = rng.u64(..);
+        let mut position = position_of(rng.u64(..), 64);
         for tries in 1.. {
-            let facility = self.directory.get(aligned);
+            let facility = self.directory.get(position);
             if facility.len() > 0 {
                 break;
             }
             // Empty halves merge, so a run of empty facilities is no longer than twice the depth.
-            aligned = if tries < SAMPLE_TRIES { rng.u64(..) } else { facility.end().unwrap_or(0) };
+            position = if tries < SAMPLE_TRIES {
+                position_of(rng.u64(..), 64)
+            } else {
+                facility.span().end().unwrap_or(0)
+            };
         }
-        let facility = self.directory.get(aligned);
+        let facility = self.directory.get(position);
         facility.nth(rng.usize(..facility.len()))
     }
 

@@ -7,6 +7,7 @@ use fastrand::Rng;
 use super::bits::mask;
 use super::cubby::Place;
 use super::permutation::Permutation;
+use super::position::position_of;
 use super::router::MAX_ROUTES;
 use super::stats::PROBES;
 use super::{KickMap, Options, POSITION_BITS};
@@ -18,9 +19,9 @@ fn check_invariants(map: &KickMap) {
     while let Some(start) = next {
         let facility = table.directory.get(start);
         let (geometry, cubbies) = (facility.geometry(), &facility.cubbies);
-        next = facility.end();
+        next = facility.span().end();
         assert_eq!(facility.start, start);
-        assert!(std::ptr::eq(facility, table.directory.get(next.unwrap_or(0).wrapping_sub(1))));
+        assert!(std::ptr::eq(facility, table.directory.get(facility.span().last())));
         assert!(geometry.top_pages() == 0 || cubbies.small_len() > 0, "no tail to refill from");
         assert!(facility.len() <= geometry.room());
         let (mut natives, mut routed) = (0, HashSet::new());
@@ -40,8 +41,9 @@ fn check_invariants(map: &KickMap) {
                 }
             }
             facility.visit_leaf(home, |entry| {
-                assert_eq!(geometry.leaf_of(entry.hash), home);
-                assert!(std::ptr::eq(facility, table.facility(entry.hash)));
+                let position = position_of(entry.hash, geometry.shape.key_bits);
+                assert_eq!(geometry.leaf_at(position), home);
+                assert!((start..=facility.span().last()).contains(&position));
             });
         }
         assert_eq!(natives + routed.len(), facility.len(), "a cubby has a hole");
