@@ -21,7 +21,7 @@ const ARENA_CHUNKS: usize = 16;
 /// A chunk with no more free pages than this counts as full.
 const FULL_CHUNK_FREE_PAGES: usize = 4;
 /// From this size on, a new chunk starts as a huge page: its unused part no longer matters.
-const LARGE_POOL_PAGES: usize = 64 * CHUNK_PAGES;
+const LARGE_POOL_PAGES: usize = 256 * CHUNK_PAGES;
 const MIN_SPARE_PAGES: usize = 256;
 /// Spares may reach this fraction of the pages in use.
 const SPARE_DIVISOR: usize = 64;
