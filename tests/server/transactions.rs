@@ -57,7 +57,7 @@ fn a_change_to_a_watched_key_stops_one_exec() {
     let mut other = server.connect();
     client.check("WATCH a b a", "OK");
     other.check("SET b 1", "OK");
-    check_exec(&mut client, &["SET c 1"], "nil");
+    check_exec(&mut client, &["SET c 1"], "*nil");
     other.check("SET b 2", "OK");
     check_exec(&mut client, &["GET c"], "[nil]");
 
