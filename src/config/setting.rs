@@ -6,7 +6,7 @@ bitflags::bitflags! {
     /// How a setting behaves, beyond its kind of value.
     #[derive(Clone, Copy, Debug)]
     pub(crate) struct Traits: u8 {
-        /// Read at start only: CONFIG SET refuses it.
+        /// Read at start only: CONFIG SET refuses to change it.
         const FIXED = 1;
         /// Names a place to write to, so CONFIG SET refuses it without `enable-protected-configs`.
         const PROTECTED = 1 << 1;

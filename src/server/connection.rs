@@ -211,6 +211,7 @@ impl<S: Stream> Connection<S> {
         match &mut session.interrupt {
             Some(Interrupt::Suspend(future)) => {
                 let Poll::Ready(reply) = future.as_mut().poll(cx) else { return false };
+                session.client.activity.commands.add(1);
                 if session.reply_mode.sends_reply() {
                     buffers.reply.raw(reply.as_bytes());
                 }

@@ -46,7 +46,8 @@ fn publish_data(server: &Shared) {
         per_key(data_bytes as f64),
     );
     set_gauge(
-        "cubby_wasted_bits_per_key",
+        // One word, or promtool takes "bits" for a unit that should be bytes.
+        "cubby_wastedbits_per_key",
         "Dictionary bits above the information-theoretic bound.",
         per_key(store.wasted_bits),
     );

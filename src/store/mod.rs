@@ -120,7 +120,12 @@ impl Store {
     pub(crate) fn lock(&self, shards: ShardSet, now_ms: u64) -> Txn<'_> {
         let shards = shards.below(self.shards.len());
         let mut txn = Txn(Db::new(self, shards, Default::default(), now_ms));
-        shards.iter().for_each(|shard| txn.0.guards.push(self.shards[shard].lock()));
+        for shard in shards.iter().map(|shard| &self.shards[shard]) {
+            match shard.try_lock() {
+                Some(guard) => txn.0.guards.push(guard),
+                None => txn.add_awaited(shard.lock()),
+            }
+        }
         txn
     }
 

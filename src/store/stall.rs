@@ -29,7 +29,10 @@ impl Store {
         let shards = shards.below(self.shards.len());
         let mut txn = Txn(Db::new(self, shards, Default::default(), now_ms));
         for shard in shards.iter() {
-            txn.0.guards.push(self.try_lock_shard(shard)?);
+            match self.shards[shard].try_lock() {
+                Some(guard) => txn.0.guards.push(guard),
+                None => txn.add_awaited(self.try_lock_shard(shard)?),
+            }
         }
         Some(txn)
     }

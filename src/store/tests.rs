@@ -212,3 +212,13 @@ fn memory_is_charged_to_shapes_and_compacted_after_a_mass_delete() {
     store.maintain(LONG);
     assert!(store.stats().bytes.total() < full_bytes * 12 / 100);
 }
+
+#[test]
+fn a_shard_that_was_waited_for_brings_the_time_up() {
+    let clock = Clock::manual(1_000);
+    let store = Store::new(1, 1, clock.clone());
+    let mut txn = store.lock(ShardSet::NONE, 1_000);
+    clock.advance(Duration::from_secs(5));
+    txn.add_awaited(store.shards[0].lock());
+    assert_eq!(txn.now_ms(), 6_000);
+}

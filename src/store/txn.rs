@@ -16,6 +16,14 @@ impl<'s> Txn<'s> {
         Self(Db::new(store, ShardSet::of(guard.number), smallvec![guard], store.now_ms()))
     }
 
+    /// Adds a shard that had to be waited for. The wait may have been long, so the instant moves up.
+    #[cold]
+    pub(super) fn add_awaited(&mut self, guard: MutexGuard<'s, Shard>) {
+        self.0.guards.push(guard);
+        self.0.now_ms = self.0.now_ms.max(self.0.store.now_ms());
+        self.0.expired_before_ms = self.0.now_ms;
+    }
+
     /// The operations on one database.
     ///
     /// # Panics

@@ -8,7 +8,7 @@ use crate::harness::{Client, START_MS, TestServer, start};
 fn config_set_changes_all_or_nothing() {
     let (server, mut client) = start();
     let mut other = server.connect();
-    client.check("CONFIG SET MAXCLIENTS 50 hash-max-ziplist-value 1kb", "OK");
+    client.check("CONFIG SET databases 16 MAXCLIENTS 50 hash-max-ziplist-value 1kb", "OK");
     for (pair, cause) in [
         ("protected-mode maybe", "argument must be 'yes' or 'no'"),
         ("databases 4", "can't set immutable config"),

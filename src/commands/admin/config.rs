@@ -57,6 +57,10 @@ fn set(ctx: &mut Context, args: Args) -> Outcome {
         let old = settings.clone();
         for (setting, name, value) in changes {
             (setting.set)(settings, value).map_err(|cause| failure(name, cause))?;
+            let is_fixed = setting.traits.contains(Traits::FIXED);
+            if is_fixed && (setting.get)(settings) != (setting.get)(&old) {
+                return Err(failure(name, "can't set immutable config"));
+            }
         }
         apply(ctx.server, &old, settings).map_err(|cause| failure(args[2], cause))
     })?;
@@ -77,9 +81,7 @@ fn changeable(ctx: &Context, name: &[u8]) -> Result<&'static Setting, CommandErr
         Permission::Yes => true,
         Permission::Local => ctx.session.client.peer.as_ref().is_none_or(|peer| peer.is_local),
     };
-    if setting.traits.contains(Traits::FIXED) {
-        Err(failure(name, "can't set immutable config"))
-    } else if setting.traits.contains(Traits::PROTECTED) && !trusted {
+    if setting.traits.contains(Traits::PROTECTED) && !trusted {
         Err(failure(name, "can't set protected config"))
     } else {
         Ok(setting)

@@ -133,6 +133,7 @@ fn serve(
         },
     }
     let is_answered = !matches!(session.interrupt, Some(Interrupt::Suspend(_)));
+    session.client.activity.commands.add(is_answered.into());
     if is_answered && !session.reply_mode.sends_reply() {
         reply.truncate(mark);
     }

@@ -53,6 +53,7 @@ pub(crate) struct Details {
 pub(crate) struct Activity {
     pub(crate) db: Gauge,
     pub(crate) last_active_ms: Gauge,
+    /// Requests that have been answered.
     pub(crate) commands: Gauge,
     pub(crate) received_bytes: Gauge,
     pub(crate) sent_bytes: Gauge,
@@ -66,18 +67,18 @@ pub(crate) struct Activity {
     pub(crate) queued_commands: Gauge,
     pub(crate) queued_bytes: Gauge,
     pub(crate) watched_keys: Gauge,
-    last_command_id: Gauge,
+    /// The latest command's id plus one; zero before the first.
+    last_command_number: Gauge,
 }
 
 impl Activity {
     #[inline]
     pub(super) fn record_command(&self, command: &Command) {
-        self.commands.add(1);
-        self.last_command_id.set(command.id as u64);
+        self.last_command_number.set(command.id as u64 + 1);
     }
 
     pub(crate) fn last_command(&self) -> Option<&'static Command> {
-        (self.commands.get() > 0).then(|| registry().all()[self.last_command_id.get() as usize])
+        Some(registry().all()[self.last_command_number.get().checked_sub(1)? as usize])
     }
 }
 
