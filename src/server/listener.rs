@@ -204,3 +204,27 @@ fn refusal(server: &Shared, peer: &Peer) -> Option<&'static str> {
 pub(super) fn is_protected_from(server: &Shared, peer_is_local: bool) -> bool {
     !peer_is_local && server.settings.current().protected_mode && !server.requires_auth()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+    use crate::server::Server;
+
+    #[test]
+    fn protected_mode_shuts_out_other_machines_until_a_password_is_set() {
+        let dir = tempfile::tempdir().unwrap();
+        let base = ["--dir", dir.path().to_str().unwrap(), "--metrics-port", "0", "--save", ""];
+        for (flags, shuts_out) in [
+            (["--protected-mode", "yes"], true),
+            (["--protected-mode", "no"], false),
+            (["--requirepass", "secret"], false),
+        ] {
+            let config = Config::from_args([&base[..], &flags].concat()).unwrap();
+            let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+            let server = Server::builder(config).listener(listener).start().unwrap();
+            assert_eq!(is_protected_from(&server.shared, false), shuts_out, "{flags:?}");
+            assert!(!is_protected_from(&server.shared, true));
+        }
+    }
+}

@@ -218,7 +218,7 @@ fn a_shard_that_was_waited_for_brings_the_time_up() {
     let clock = Clock::manual(1_000);
     let store = Store::new(1, 1, clock.clone());
     let mut txn = store.lock(ShardSet::NONE, 1_000);
-    clock.advance(Duration::from_secs(5));
+    clock.advance(std::time::Duration::from_secs(5));
     txn.add_awaited(store.shards[0].lock());
     assert_eq!(txn.now_ms(), 6_000);
 }
