@@ -35,7 +35,7 @@ mod transactions;
 use framework::{Command, Group};
 
 /// The version of Redis whose commands Cubby has. Clients choose features by it.
-const REDIS_VERSION: &str = "7.2.4";
+pub(crate) const REDIS_VERSION: &str = "7.2.4";
 
 /// Every family's rows, under the group that COMMAND DOCS and the ACL categories file them in.
 const FAMILIES: &[(Group, &[Command])] = &[

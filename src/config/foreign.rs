@@ -42,7 +42,7 @@ const MEANINGLESS: &str = "
     oom-score-adj* disable-thp *cpulist mptcp rdma-* availability-zone cluster-*
     extended-redis-compatibility enable-debug-command enable-module-command commandlog-*
     shutdown-timeout propagation-error-behavior dual-channel-replication-enabled import-mode
-    rdb-* rdbchecksum rdbcompression dbfilename stop-writes-on-bgsave-error
+    rdb-*
     aof-* auto-aof-* appenddirname appendfilename appendfsync no-appendfsync-on-rewrite
     repl-* replica-* slave-* min-*-max-lag
     maxmemory-* lfu-* timeout client-output-buffer-limit

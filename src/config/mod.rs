@@ -7,6 +7,7 @@ pub(crate) mod kinds;
 mod live;
 mod load;
 mod rewrite;
+mod saving;
 mod setting;
 mod table;
 #[cfg(test)]

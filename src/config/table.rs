@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use tracing::Level;
 
 use super::kinds::{Choice, Folder, Int, Kind, Mode, Size, Text, YesNo};
+use super::saving::{FileName, SaveRule, SaveRules};
 use super::setting::{Setting, Traits, settings};
 
 const MAX: i64 = i64::MAX;
@@ -123,8 +124,18 @@ settings! {
 
     // Persistence
 
-    /// Rules for taking snapshots. Only "" is accepted.
-    save: () = Choice(&[("", ())]), "", WORDS | REPEATS;
+    /// Pairs of seconds and changes: take a snapshot once both have passed since the last. "" for never.
+    save: Vec<SaveRule> = SaveRules, "3600 1 300 100 60 10000", WORDS | REPEATS;
+    /// Name of the snapshot file, in `dir`.
+    dbfilename: String = FileName, "dump.rdb", PROTECTED;
+    /// Compress strings in snapshots and in DUMP's payloads.
+    rdbcompression: bool = YesNo, "yes";
+    /// End snapshots with a checksum.
+    rdbchecksum: bool = YesNo, "yes";
+    /// Load a snapshot without its keys of types that Cubby lacks, instead of refusing it.
+    rdb_skip_unsupported: bool = YesNo, "no";
+    /// Refuse writes while there are save rules and the last snapshot has failed.
+    stop_writes_on_bgsave_error: bool = YesNo, "yes";
     /// Keep an append-only log. Only no is accepted.
     appendonly: () = Choice(&[("no", ())]), "no";
 }

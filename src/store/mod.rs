@@ -26,6 +26,7 @@ mod observer;
 mod partition;
 mod reaper;
 mod shard;
+mod snapshot;
 mod stall;
 mod stats;
 mod table;
@@ -45,11 +46,13 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use parking_lot::Mutex;
 
 pub use clock::Clock;
+pub(crate) use db::LoadedValue;
 pub use db::{Db, Expiry};
 pub(crate) use key::Key;
 pub(crate) use observer::{Event, EventClass, Hook, Interest, Observer, Subject};
 pub(crate) use reaper::reaper_counts;
 pub(crate) use shard::{MAX_SHARDS, ShardSet};
+pub(crate) use snapshot::{Delay, Keeper, Orphan, Part, Turn};
 pub(crate) use stats::{DataBytes, ShapeStats, Stats};
 pub use text::Bytes;
 pub(crate) use text::{Text, canonical_integer};
@@ -71,6 +74,7 @@ pub struct Store {
     observers: Observers,
     expiry_holds: Arc<AtomicUsize>,
     upkeep: Mutex<Upkeep>,
+    snapshot_turns: snapshot::Turns,
     stalled: AtomicBool,
 }
 
@@ -102,6 +106,7 @@ impl Store {
             observers: Observers::default(),
             expiry_holds: Arc::default(),
             upkeep: Mutex::default(),
+            snapshot_turns: Default::default(),
             stalled: AtomicBool::new(false),
         }
     }

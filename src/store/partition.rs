@@ -13,6 +13,7 @@ use super::interner::{InternId, Interner};
 use super::key::{Codec, Key};
 use super::maintenance::Repacking;
 use super::objects::Objects;
+use super::snapshot::Duty;
 use super::table::{Content, Entry, Slot, Table, Vacancy};
 use super::value::{Item, Kind, Large, OwnedValue, Packed, Value};
 use super::varint::Varint;
@@ -62,6 +63,9 @@ pub(super) struct Partition {
     pub(super) expiring_keys: usize,
     pub(super) deadline_sum_ms: u128,
     pub(super) repacking: Option<Repacking>,
+    /// The snapshot mark of a key that is saved, or new.
+    pub(super) epoch: u8,
+    pub(super) duty: Option<Duty>,
 }
 
 impl Partition {
@@ -74,6 +78,8 @@ impl Partition {
             expiring_keys: 0,
             deadline_sum_ms: 0,
             repacking: None,
+            epoch: 0,
+            duty: None,
         }
     }
 
@@ -151,7 +157,7 @@ impl Partition {
         let old = found.ok();
         let old_deadline_ms = old.and_then(|slot| self.table.deadline_ms(slot));
         let old_attachment = old.and_then(|slot| self.attachment(slot));
-        let marks = old.map_or(0, Slot::marks);
+        let marks = old.map_or(self.epoch, Slot::marks);
         let mut write = |tag, prefix: &[&[u8]], value| {
             self.table.write(key, found, Content { tag, deadline_ms, prefix, value }, marks)
         };
@@ -185,6 +191,23 @@ impl Partition {
         self.detach(slot, old_attachment);
         self.count_deadline(slot, old_deadline_ms, deadline_ms);
         slot
+    }
+
+    pub(super) fn write_owned(
+        &mut self,
+        key: &Key,
+        found: Result<Slot, Vacancy>,
+        value: OwnedValue,
+        deadline_ms: Option<u64>,
+    ) {
+        let mut write = |value| self.write(key, found, value, deadline_ms);
+        match value {
+            OwnedValue::String(ref bytes) => write(NewValue::String(bytes[..].into())),
+            OwnedValue::Packed(kind, ref packed) => {
+                write(NewValue::Packed(kind, packed.as_packed()))
+            }
+            OwnedValue::Large(kind, object) => write(NewValue::Large(kind, object)),
+        };
     }
 
     pub(super) fn set_deadline(&mut self, key: &Key, slot: Slot, deadline_ms: Option<u64>) -> Slot {

@@ -74,12 +74,20 @@ pub(super) struct Shard {
     shard_bits: u32,
     /// By database. An empty one has no partition.
     pub(super) partitions: Vec<Option<Box<Partition>>>,
+    /// Partitions that were flushed while a snapshot still needed them.
+    pub(super) flushed: Vec<Partition>,
     pub(super) counters: Counters,
 }
 
 impl Shard {
     pub(super) fn new(number: usize, shard_bits: u32) -> Self {
-        Self { number, shard_bits, partitions: Vec::new(), counters: Counters::default() }
+        Self {
+            number,
+            shard_bits,
+            partitions: Vec::new(),
+            flushed: Vec::new(),
+            counters: Counters::default(),
+        }
     }
 
     #[inline]

@@ -74,7 +74,10 @@ impl<'s> Txn<'s> {
         for shard in &mut self.0.guards {
             let Some(partition) = shard.retire(db) else { continue };
             shard.counters.changes += partition.table.len() as u64;
-            if lazily {
+            if let Some(duty) = &partition.duty {
+                duty.keeper.flushed();
+                shard.flushed.push(*partition);
+            } else if lazily {
                 let bytes = partition.memory_bytes();
                 reaper::dispose(partition, bytes);
             }

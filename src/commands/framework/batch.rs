@@ -6,7 +6,8 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::{
-    Admission, Arg, Command, CommandError, Interrupt, Session, Shared, admit, call, reject, resolve,
+    Admission, Arg, Command, CommandError, Interrupt, Session, Shared, admit, call, reject,
+    resolve, snapshot_delay,
 };
 use crate::protocol::{Args, Reply, RequestReader};
 use crate::store::{Key, ShardSet};
@@ -122,6 +123,10 @@ fn serve(
                     session.interrupt = Some(Interrupt::Retry(Box::pin(async {})));
                     return false;
                 };
+                if let Some(delay) = snapshot_delay(server, session, &mut txn, command, args) {
+                    session.interrupt = Some(Interrupt::Retry(delay));
+                    return false;
+                }
                 if let Some(key) = keys.first() {
                     txn.hint(key);
                 }

@@ -45,24 +45,25 @@ pub(crate) fn check_state(
     flags: Flags,
     caller: Caller,
 ) -> Outcome {
+    server.durability.check(flags)?;
     if server.store.is_stalled() && caller == Caller::Client && !flags.contains(Flags::ALLOW_BUSY) {
         return Err(CommandError::BUSY);
     }
     Ok(())
 }
 
-/// Visits the database and name of each key that a request may write: for EXEC those of its queue,
+/// Visits the database, name and access of each key that a request may write: for EXEC those of its queue,
 /// and for a script those that it declares.
 pub(crate) fn for_each_written_key(
     session: &Session,
     command: &Command,
     args: Args,
-    mut visit: impl FnMut(usize, &[u8]),
+    mut visit: impl FnMut(usize, &[u8], Access),
 ) {
     let mut visit_request = |db, command: &Command, args: Args| {
         command.for_each_key(args, |position, access| {
             if !access.contains(Access::RO) {
-                visit(db, args[position]);
+                visit(db, args[position], access);
             }
         });
     };

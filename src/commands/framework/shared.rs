@@ -7,7 +7,9 @@ use std::sync::Arc;
 use parking_lot::RwLock;
 use tokio::sync::{Mutex, watch};
 
-use super::{Clients, Propagation, Service, ShutdownOptions, Stats, Watches};
+use super::{
+    Clients, Condition, Durability, Propagation, Service, ShutdownOptions, Stats, Watches,
+};
 use crate::commands::blocking::Blocking;
 use crate::config::{LiveSettings, Settings};
 use crate::store::Store;
@@ -21,6 +23,7 @@ pub(crate) struct Shared {
     pub(crate) blocking: Arc<Blocking>,
     pub(crate) stats: Stats,
     pub(crate) propagation: Propagation,
+    pub(crate) durability: Durability,
     pub(crate) watches: Arc<Watches>,
     /// Tells this run of the server from any other.
     pub(crate) run_id: String,
@@ -47,6 +50,7 @@ impl Shared {
             blocking: Blocking::new(&store),
             stats: Stats::default(),
             propagation: Propagation::default(),
+            durability: Durability::default(),
             watches: Watches::install(&store),
             run_id: Self::random_id(),
             started_ms: store.now_ms(),
@@ -96,6 +100,7 @@ impl Shared {
             if let Err(cause) = service.prepare_shutdown(&self, options).await {
                 tracing::warn!("Cannot shut down cleanly: {cause}");
                 if !options.force {
+                    self.durability.set(Condition::CLOSING, false);
                     return false;
                 }
             }

@@ -6,7 +6,6 @@
 
 use super::{Db, encode};
 use crate::store::observer::Event;
-use crate::store::partition::NewValue;
 use crate::store::value::{Item, OwnedValue};
 
 impl Db<'_> {
@@ -80,15 +79,8 @@ impl Db<'_> {
         }
         encode!(self, key => key);
         let target = self.target(key);
-        self.change(target.shard, key.bytes(), target.found.ok(), event, |partition| {
-            let mut write = |value| partition.write(key, target.found, value, deadline_ms);
-            match value {
-                OwnedValue::String(ref bytes) => write(NewValue::String(bytes[..].into())),
-                OwnedValue::Packed(kind, ref packed) => {
-                    write(NewValue::Packed(kind, packed.as_packed()))
-                }
-                OwnedValue::Large(kind, object) => write(NewValue::Large(kind, object)),
-            };
+        self.replace(target.shard, key.bytes(), target.found.ok(), event, |partition| {
+            partition.write_owned(key, target.found, value, deadline_ms);
             true
         });
     }

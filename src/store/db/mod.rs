@@ -3,12 +3,14 @@
 mod collections;
 mod expiry;
 mod keys;
+mod snapshots;
 mod strings;
 mod traversal;
 
 use parking_lot::MutexGuard;
 use smallvec::SmallVec;
 
+pub(crate) use snapshots::LoadedValue;
 pub use strings::Expiry;
 
 use super::Store;
@@ -172,9 +174,43 @@ impl<'s> Db<'s> {
         event: Event,
         apply: impl FnOnce(&mut Partition) -> bool,
     ) -> bool {
+        self.change_or_discard::<false>(shard, key, old, event, apply)
+    }
+
+    /// As [`Db::change`], where `apply` always removes or overwrites the value without reading it.
+    #[inline]
+    fn replace(
+        &mut self,
+        shard: usize,
+        key: &[u8],
+        old: Option<Slot>,
+        event: Event,
+        apply: impl FnOnce(&mut Partition) -> bool,
+    ) {
+        self.change_or_discard::<true>(shard, key, old, event, apply);
+    }
+
+    #[inline]
+    fn change_or_discard<const DISCARDS: bool>(
+        &mut self,
+        shard: usize,
+        key: &[u8],
+        old: Option<Slot>,
+        event: Event,
+        apply: impl FnOnce(&mut Partition) -> bool,
+    ) -> bool {
         let db = self.index;
         let locked = self.shard_mut(shard);
-        if !apply(locked.partition_mut(db)) {
+        let partition = locked.partition_mut(db);
+        let unsaved = old.filter(|&slot| partition.is_unsaved(slot));
+        if let Some(slot) = unsaved {
+            partition.preserve(key, slot, DISCARDS);
+        }
+        let changed = apply(partition);
+        if unsaved.is_some() {
+            partition.settle(key);
+        }
+        if !changed {
             return false;
         }
         locked.counters.changes += 1;
@@ -215,7 +251,7 @@ impl<'s> Db<'s> {
     }
 
     fn remove_slot(&mut self, shard: usize, key: &[u8], slot: Slot, event: Event) {
-        self.change(shard, key, Some(slot), event, |partition| {
+        self.replace(shard, key, Some(slot), event, |partition| {
             partition.remove(slot);
             true
         });

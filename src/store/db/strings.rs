@@ -65,7 +65,7 @@ impl Db<'_> {
     #[inline]
     fn write_target(&mut self, target: Target, value: Text, expiry: Expiry, event: &'static str) {
         let Target { key, shard, found } = target;
-        self.change(shard, key.bytes(), found.ok(), Event::of(Kind::String, event), |partition| {
+        self.replace(shard, key.bytes(), found.ok(), Event::of(Kind::String, event), |partition| {
             let deadline_ms = match expiry {
                 Expiry::Never => None,
                 Expiry::Keep => found.ok().and_then(|slot| partition.table.deadline_ms(slot)),

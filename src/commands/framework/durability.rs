@@ -1,0 +1,135 @@
+//! What persistence means for commands: they may be refused, or have to wait.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering};
+
+use parking_lot::Mutex;
+use tokio::sync::Notify;
+
+use super::{
+    Access, BoxFuture, Command, CommandError, Flags, Session, Shared, for_each_written_key,
+};
+use crate::protocol::Args;
+use crate::store::{ShardSet, Txn};
+
+const LOADING: CommandError = CommandError::fixed("LOADING Redis is loading the dataset in memory");
+const CANNOT_SAVE: CommandError = CommandError::fixed(
+    "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to \
+     disk. Writes are refused because stop-writes-on-bgsave-error is set. The log has the cause.",
+);
+
+bitflags::bitflags! {
+    #[derive(Clone, Copy)]
+    pub(crate) struct Condition: u8 {
+        /// Data is being loaded, so most commands are refused.
+        const LOADING = 1;
+        /// The last snapshot failed, and the settings say that writes stop then.
+        const CANNOT_SAVE = 1 << 1;
+        const CANNOT_LOG = 1 << 2;
+        /// Some keys may be unsaved.
+        const SNAPSHOT = 1 << 3;
+        /// The last snapshot is being taken, so nothing may change any more.
+        const CLOSING = 1 << 4;
+    }
+}
+
+/// How far a load has come.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct LoadProgress {
+    pub(crate) started_ms: u64,
+    /// Zero if it is not known.
+    pub(crate) total_bytes: u64,
+    pub(crate) loaded_bytes: u64,
+}
+
+/// While no condition holds, a command pays two loads of one byte for all this.
+#[derive(Default)]
+pub(crate) struct Durability {
+    conditions: AtomicU8,
+    log_failure: Mutex<String>,
+    reopened: Arc<Notify>,
+    pub(crate) load_progress: Mutex<LoadProgress>,
+}
+
+impl Durability {
+    #[inline]
+    pub(crate) fn is(&self, any_of: Condition) -> bool {
+        self.conditions.load(Ordering::Acquire) & any_of.bits() != 0
+    }
+
+    pub(crate) fn set(&self, condition: Condition, holds: bool) {
+        match holds {
+            true => self.conditions.fetch_or(condition.bits(), Ordering::AcqRel),
+            false => self.conditions.fetch_and(!condition.bits(), Ordering::AcqRel),
+        };
+        if !holds && condition.contains(Condition::CLOSING) {
+            self.reopened.notify_waiters();
+        }
+    }
+
+    /// Refuses writes because the append-only log cannot be written, or with `None` stops that.
+    pub(crate) fn set_log_failure(&self, cause: Option<String>) {
+        let mut failure = self.log_failure.lock();
+        self.set(Condition::CANNOT_LOG, cause.is_some());
+        *failure = cause.unwrap_or_default();
+    }
+
+    /// Fails while writes are refused because they could not be kept.
+    pub(crate) fn check_writable(&self) -> Result<(), CommandError> {
+        if self.is(Condition::CANNOT_SAVE) {
+            return Err(CANNOT_SAVE);
+        }
+        if self.is(Condition::CANNOT_LOG) {
+            let cause = self.log_failure.lock();
+            return Err(CommandError::coded(format!(
+                "MISCONF Errors writing to the AOF file: {cause}"
+            )));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn check(&self, flags: Flags) -> Result<(), CommandError> {
+        if !self.is(Condition::LOADING | Condition::CANNOT_SAVE | Condition::CANNOT_LOG) {
+            return Ok(());
+        }
+        if flags.contains(Flags::WRITE) {
+            self.check_writable()?;
+        }
+        if self.is(Condition::LOADING) && !flags.contains(Flags::LOADING) {
+            return Err(LOADING);
+        }
+        Ok(())
+    }
+}
+
+/// What a command should wait for, with its shards unlocked, before it is tried again.
+///
+/// This is asked with the shards locked, since a snapshot may begin until they are. A caller that
+/// cannot wait need not ask: the snapshot is right either way.
+#[inline]
+pub(crate) fn snapshot_delay(
+    server: &Shared,
+    session: &Session,
+    txn: &mut Txn,
+    command: &Command,
+    args: Args,
+) -> Option<BoxFuture<()>> {
+    let durability = &server.durability;
+    if !durability.is(Condition::SNAPSHOT | Condition::CLOSING) {
+        return None;
+    }
+    if durability.is(Condition::CLOSING) && txn.shards() != ShardSet::NONE {
+        let reopened = durability.reopened.clone().notified_owned();
+        if durability.is(Condition::CLOSING) {
+            return Some(Box::pin(reopened));
+        }
+    }
+    let mut delay = None;
+    for_each_written_key(session, command, args, |db, key, access| {
+        if delay.is_none() {
+            delay = txn.db(db).snapshot_delay(key, access.intersects(Access::OW | Access::RM));
+        }
+    });
+    delay
+}

@@ -1,0 +1,30 @@
+//! Keeping data on disk. `docs/persistence.md` says what is promised.
+
+pub(crate) mod files;
+pub(crate) mod load;
+mod record;
+pub(crate) mod saver;
+pub(crate) mod snapshot;
+mod status;
+
+use std::sync::Arc;
+
+use load::Loading;
+use saver::Saver;
+
+use crate::commands::framework::Shared;
+
+/// A named fact that a snapshot carries beside its keys.
+pub(crate) type AuxField = (String, Vec<u8>);
+
+/// Loads what the last run left. After an error the server is stopping, and saves nothing.
+pub(crate) fn restore(server: &Arc<Shared>, mut loading: Loading) -> Result<(), String> {
+    let saver = server.service::<Saver>().expect("the services have started");
+    match saver.load(server, &mut loading) {
+        Err(cause) if !server.is_stopping() => {
+            server.stop();
+            Err(cause)
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,230 @@
+//! Reads a value in any of its encodings.
+
+use super::error::{Error, Result, require};
+use super::old_packings::{intset, ziplist, zipmap};
+use super::types::*;
+use super::{Input, VALKEY_VERSION, listpack, skip_module_data, stream_decode};
+use crate::config::Settings;
+use crate::store::types::hash::Hash;
+use crate::store::types::list::{End, List};
+use crate::store::types::set::Set;
+use crate::store::types::sorted_set::SortedSet;
+use crate::store::types::{members, sorted_set, stream};
+use crate::store::{Draft, OwnedValue, Text};
+
+/// Unpacks one of Redis's packed forms.
+type Unpack = fn(&[u8]) -> Result<Vec<Text<'_>>>;
+
+pub(crate) enum Decoded {
+    /// It may be an empty collection.
+    Value(OwnedValue),
+    /// A sound value that Cubby has no type for, and a phrase that names it.
+    Unsupported(String),
+}
+
+pub(crate) struct Decoder {
+    version: u16,
+    hash_limits: members::Limits,
+    set_limits: members::Limits,
+    sorted_set_limits: sorted_set::Limits,
+    stream_limits: stream::BlockLimits,
+    buffers: [Vec<u8>; 2],
+    /// What [`activity_times`](super::activity_times) gave for the next value, if anything.
+    pub(crate) activity_times: Vec<u8>,
+}
+
+impl Decoder {
+    pub(crate) fn new(version: u16, settings: &Settings) -> Self {
+        Self {
+            version,
+            hash_limits: members::Limits {
+                entries: settings.hash_max_listpack_entries,
+                integer_entries: 0,
+                element_bytes: settings.hash_max_listpack_value,
+            },
+            set_limits: members::Limits {
+                entries: settings.set_max_listpack_entries,
+                integer_entries: settings.set_max_intset_entries,
+                element_bytes: settings.set_max_listpack_value,
+            },
+            sorted_set_limits: sorted_set::Limits {
+                max_entries: settings.zset_max_listpack_entries,
+                max_member_bytes: settings.zset_max_listpack_value,
+            },
+            stream_limits: stream::BlockLimits {
+                max_entries: settings.stream_node_max_entries,
+                max_bytes: settings.stream_node_max_bytes,
+            },
+            buffers: Default::default(),
+            activity_times: Vec::new(),
+        }
+    }
+
+    pub(crate) fn value(&mut self, input: &mut Input, value_type: u8) -> Result<Decoded> {
+        let is_valkey = self.version == VALKEY_VERSION;
+        Ok(Decoded::Value(match value_type {
+            STRING => OwnedValue::String(input.string()?),
+            LIST | LIST_ZIPLIST | LIST_OF_ZIPLISTS | LIST_OF_LISTPACKS => {
+                self.list(input, value_type)?.into()
+            }
+            SET => self.set(input)?.into(),
+            SET_INTSET => self.packed_set(input, intset)?.into(),
+            SET_LISTPACK => self.packed_set(input, listpack::parse)?.into(),
+            ZSET | ZSET_WITH_TEXT_SCORES => self.sorted_set(input, value_type)?.into(),
+            ZSET_ZIPLIST => self.packed_sorted_set(input, ziplist)?.into(),
+            ZSET_LISTPACK => self.packed_sorted_set(input, listpack::parse)?.into(),
+            HASH => return self.hash(input, value_type),
+            VALKEY_HASH_WITH_TTLS if is_valkey => return self.hash(input, value_type),
+            HASH_WITH_TTLS if !is_valkey => return self.hash(input, value_type),
+            HASH_ZIPMAP => return self.packed_hash(input, zipmap, 2),
+            HASH_ZIPLIST => return self.packed_hash(input, ziplist, 2),
+            HASH_LISTPACK => return self.packed_hash(input, listpack::parse, 2),
+            HASH_LISTPACK_WITH_TTLS if !is_valkey => {
+                input.time_ms()?;
+                return self.packed_hash(input, listpack::parse, 3);
+            }
+            STREAM_1 | STREAM_2 | STREAM_3 => {
+                let times = std::mem::take(&mut self.activity_times);
+                stream_decode::stream(input, value_type, self.stream_limits, &times)?.into()
+            }
+            MODULE => {
+                let name = skip_module_data(input)?;
+                return Ok(Decoded::Unsupported(format!("a value of the module type {name}")));
+            }
+            _ => return Err(Error::UnknownType(value_type)),
+        }))
+    }
+
+    fn list(&mut self, input: &mut Input, value_type: u8) -> Result<Draft<List>> {
+        let mut list = Draft::<List>::default();
+        for _ in 0..if value_type == LIST_ZIPLIST { 1 } else { input.number()? } {
+            let unpack: Option<Unpack> = match value_type {
+                LIST => None,
+                LIST_OF_LISTPACKS => match input.number()? {
+                    1 => None,
+                    2 => Some(listpack::parse),
+                    _ => return Err(Error::Damaged("a list has an unknown kind of node")),
+                },
+                _ => Some(ziplist),
+            };
+            let buffer = &mut self.buffers[0];
+            match unpack {
+                None => list.push(End::Tail, input.text(buffer)?),
+                Some(unpack) => unpack(input.bytes(buffer)?)?
+                    .into_iter()
+                    .for_each(|text| list.push(End::Tail, text)),
+            }
+        }
+        Ok(list)
+    }
+
+    fn set(&mut self, input: &mut Input) -> Result<Draft<Set>> {
+        let len = input.number()? as usize;
+        let mut set = Draft::<Set>::for_len(len, self.set_limits);
+        for _ in 0..len {
+            distinct(set.add(input.text(&mut self.buffers[0])?, self.set_limits))?;
+        }
+        Ok(set)
+    }
+
+    fn packed_set(&mut self, input: &mut Input, unpack: Unpack) -> Result<Draft<Set>> {
+        let members = unpack(input.bytes(&mut self.buffers[0])?)?;
+        let mut set = Draft::<Set>::for_len(members.len(), self.set_limits);
+        members.into_iter().try_for_each(|member| distinct(set.add(member, self.set_limits)))?;
+        Ok(set)
+    }
+
+    fn sorted_set(&mut self, input: &mut Input, value_type: u8) -> Result<Draft<SortedSet>> {
+        let mut set = Draft::<SortedSet>::default();
+        for _ in 0..input.number()? {
+            let member = input.bytes(&mut self.buffers[0])?;
+            let score = if value_type == ZSET {
+                f64::from_le_bytes(input.array()?)
+            } else {
+                text_score(input)?
+            };
+            add_scored(&mut set, member, score, self.sorted_set_limits)?;
+        }
+        Ok(set)
+    }
+
+    fn packed_sorted_set(&mut self, input: &mut Input, unpack: Unpack) -> Result<Draft<SortedSet>> {
+        let elements = unpack(input.bytes(&mut self.buffers[0])?)?;
+        require(elements.len().is_multiple_of(2), "a member has no score")?;
+        let mut set = Draft::<SortedSet>::default();
+        for &[member, score] in elements.as_chunks().0 {
+            let score = match score {
+                Text::Integer(integer) => integer as f64,
+                other => parse_score(&other.bytes()),
+            };
+            add_scored(&mut set, &member.bytes(), score, self.sorted_set_limits)?;
+        }
+        Ok(set)
+    }
+
+    fn hash(&mut self, input: &mut Input, value_type: u8) -> Result<Decoded> {
+        if value_type == HASH_WITH_TTLS {
+            input.time_ms()?;
+        }
+        let len = input.number()? as usize;
+        let (mut hash, mut has_ttls) = (Draft::<Hash>::for_len(len, self.hash_limits), false);
+        let [field, value] = &mut self.buffers;
+        for _ in 0..len {
+            has_ttls |= value_type == HASH_WITH_TTLS && input.number()? != 0;
+            distinct(hash.insert(input.text(field)?, input.text(value)?, self.hash_limits))?;
+            has_ttls |= value_type == VALKEY_HASH_WITH_TTLS && input.time_ms()? != -1;
+        }
+        Ok(unless_fields_expire(hash, has_ttls))
+    }
+
+    /// Each field takes `stride` elements: itself, its value, and perhaps its deadline.
+    fn packed_hash(&mut self, input: &mut Input, unpack: Unpack, stride: usize) -> Result<Decoded> {
+        let elements = unpack(input.bytes(&mut self.buffers[0])?)?;
+        require(elements.len().is_multiple_of(stride), "a field has no value")?;
+        let mut hash = Draft::<Hash>::for_len(elements.len() / stride, self.hash_limits);
+        let mut has_ttls = false;
+        for entry in elements.chunks(stride) {
+            distinct(hash.insert(entry[0], entry[1], self.hash_limits))?;
+            has_ttls |= entry.get(2).is_some_and(|&deadline| deadline != Text::Integer(0));
+        }
+        Ok(unless_fields_expire(hash, has_ttls))
+    }
+}
+
+fn unless_fields_expire(hash: Draft<Hash>, has_ttls: bool) -> Decoded {
+    match has_ttls {
+        true => Decoded::Unsupported("a hash with fields that expire".into()),
+        false => Decoded::Value(hash.into()),
+    }
+}
+
+fn distinct(is_new: bool) -> Result<()> {
+    require(is_new, "a collection has a member twice")
+}
+
+fn add_scored(
+    set: &mut Draft<SortedSet>,
+    member: &[u8],
+    score: f64,
+    limits: sorted_set::Limits,
+) -> Result<()> {
+    require(!score.is_nan(), "a score is not a number")?;
+    distinct(set.insert(member, score, limits))
+}
+
+fn parse_score(text: &[u8]) -> f64 {
+    str::from_utf8(text).ok().and_then(|text| text.parse().ok()).unwrap_or(f64::NAN)
+}
+
+fn text_score(input: &mut Input) -> Result<f64> {
+    Ok(match input.byte()? {
+        253 => f64::NAN,
+        254 => f64::INFINITY,
+        255 => f64::NEG_INFINITY,
+        len => {
+            let mut text = Vec::new();
+            input.append_raw(len.into(), &mut text)?;
+            parse_score(&text)
+        }
+    })
+}
