@@ -39,10 +39,15 @@ impl Options {
                 options.is_absolute = true;
             } else if options.frequency.is_none() && cursor.eat("IDLETIME") {
                 let seconds = cursor.value()?.to_i64()?.try_into();
-                options.idle_seconds = Some(seconds.map_err(|_| CommandError::err("Invalid IDLETIME value, must be >= 0"))?);
+                options.idle_seconds = Some(
+                    seconds
+                        .map_err(|_| CommandError::err("Invalid IDLETIME value, must be >= 0"))?,
+                );
             } else if options.idle_seconds.is_none() && cursor.eat("FREQ") {
                 let frequency = cursor.value()?.to_i64()?.try_into();
-                options.frequency = Some(frequency.map_err(|_| CommandError::err("Invalid FREQ value, must be >= 0 and <= 255"))?);
+                options.frequency = Some(frequency.map_err(|_| {
+                    CommandError::err("Invalid FREQ value, must be >= 0 and <= 255")
+                })?);
             } else {
                 return Err(CommandError::SYNTAX);
             }
@@ -62,12 +67,15 @@ fn restore(ctx: &mut Context, args: Args) -> Outcome {
         ms if options.is_absolute => Some(ms),
         ms => Some(ms.saturating_add_unsigned(ctx.now_ms())),
     };
-    let opened = payload::open(args[3]).ok_or(CommandError::fixed("ERR DUMP payload version or checksum are wrong"))?;
+    let opened = payload::open(args[3])
+        .ok_or(CommandError::fixed("ERR DUMP payload version or checksum are wrong"))?;
     let value = match opened.value(ctx.settings()).map_err(|_| BAD_DATA)? {
         Decoded::Value(value) if value.is_empty() => return Err(BAD_DATA),
         Decoded::Value(value) => value,
         Decoded::Unsupported(what) => {
-            return Err(CommandError::err(format_args!("the payload is {what}, which Cubby cannot hold")));
+            return Err(CommandError::err(format_args!(
+                "the payload is {what}, which Cubby cannot hold"
+            )));
         }
     };
     if deadline_ms.is_some_and(|deadline_ms| ctx.db().is_past(deadline_ms)) {
@@ -79,7 +87,9 @@ fn restore(ctx: &mut Context, args: Args) -> Outcome {
     ctx.db().put(key, value, deadline_ms.map(i64::cast_unsigned), Event::generic("restore"));
     if let Some(deadline_ms) = deadline_ms.filter(|_| !options.is_absolute) {
         let deadline = deadline_ms.to_string();
-        ctx.propagate_as(&[&[args[0], key, deadline.as_bytes()], &args[3..], &[b"ABSTTL"]].concat());
+        ctx.propagate_as(
+            &[&[args[0], key, deadline.as_bytes()], &args[3..], &[b"ABSTTL"]].concat(),
+        );
     }
     ctx.ok()
 }

@@ -11,6 +11,9 @@ mod bitfield;
 mod bitmaps;
 pub(crate) mod blocking;
 mod connection;
+mod dump;
+mod migrate;
+pub(crate) mod saving;
 
 mod expire;
 mod geo;
@@ -49,7 +52,10 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Server, admin::info::COMMANDS),
     (Group::Server, admin::memory::COMMANDS),
     (Group::Server, admin::process::COMMANDS),
+    (Group::Server, saving::COMMANDS),
     (Group::Generic, keyspace::COMMANDS),
+    (Group::Generic, dump::COMMANDS),
+    (Group::Generic, migrate::COMMANDS),
     (Group::Generic, expire::COMMANDS),
     (Group::Generic, object::COMMANDS),
     (Group::Generic, sort::COMMANDS),

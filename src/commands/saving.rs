@@ -68,7 +68,9 @@ fn bgsave(ctx: &mut Context, args: Args) -> Outcome {
         [option] if option.is("SCHEDULE") => {}
         [option] if option.is("CANCEL") => {
             if !saves.cancel() {
-                return Err(CommandError::err("Background saving is currently not in progress or scheduled"));
+                return Err(CommandError::err(
+                    "Background saving is currently not in progress or scheduled",
+                ));
             }
             ctx.reply.simple("Background saving cancelled");
             return Ok(());

@@ -16,5 +16,6 @@ mod tests;
 pub(crate) use live::{LiveSettings, SettingsView};
 pub use load::{Config, ConfigError};
 pub(crate) use rewrite::rewrite;
+pub(crate) use saving::SaveRule;
 pub(crate) use setting::{Setting, Traits};
 pub(crate) use table::{LogFormat, Permission, SETTINGS, Settings};

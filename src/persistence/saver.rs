@@ -14,7 +14,9 @@ use super::files::{Lock, Replacement};
 use super::load::{Expired, Loaded, Loading};
 use super::snapshot::{self, Haste};
 use super::status::Status;
-use crate::commands::framework::{BoxFuture, Condition, Info, Section, Service, Shared, ShutdownOptions};
+use crate::commands::framework::{
+    BoxFuture, Condition, Info, Section, Service, Shared, ShutdownOptions,
+};
 use crate::commands::saving::{Saves, Started};
 use crate::config::Settings;
 
@@ -52,7 +54,9 @@ impl Saver {
         };
         loading.expect_bytes(file.metadata().map_or(0, |metadata| metadata.len()));
         let mut source = BufReader::with_capacity(READ_BUFFER_BYTES, file);
-        let loaded = loading.snapshot(&mut source, Expired::Drop).map_err(|error| format!("{name}, {error}"))?;
+        let loaded = loading
+            .snapshot(&mut source, Expired::Drop)
+            .map_err(|error| format!("{name}, {error}"))?;
         let seconds = started.elapsed().as_secs_f64();
         tracing::info!("Loaded {} keys from {name} in {seconds:.3} seconds", loaded.keys);
         let changes = server.store.stats().counters.changes;
@@ -128,7 +132,11 @@ struct Cancellable<'a> {
 impl Write for Cancellable<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let is_cancelled = self.saver.status.lock().is_cancelled;
-        if is_cancelled { Err(io::Error::other("it was cancelled")) } else { self.file.write(bytes) }
+        if is_cancelled {
+            Err(io::Error::other("it was cancelled"))
+        } else {
+            self.file.write(bytes)
+        }
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -177,10 +185,16 @@ impl Service for Saver {
         }
     }
 
-    fn apply_settings(&self, server: &Arc<Shared>, old: &Settings, new: &Settings) -> Result<(), String> {
+    fn apply_settings(
+        &self,
+        server: &Arc<Shared>,
+        old: &Settings,
+        new: &Settings,
+    ) -> Result<(), String> {
         let status = self.status.lock();
         // A save that is under way needs the lock that it has. The next one takes its own.
-        if !status.is_running() && (old.save.is_empty() || snapshot_path(old) != snapshot_path(new)) {
+        if !status.is_running() && (old.save.is_empty() || snapshot_path(old) != snapshot_path(new))
+        {
             self.claim_if_saving(new)?;
         }
         status.refuse_writes_if_failed(server, new);
@@ -198,10 +212,16 @@ impl Service for Saver {
         self.status.lock().publish_metrics(server, changes);
     }
 
-    fn prepare_shutdown(&self, server: &Arc<Shared>, options: ShutdownOptions) -> BoxFuture<Result<(), String>> {
+    fn prepare_shutdown(
+        &self,
+        server: &Arc<Shared>,
+        options: ShutdownOptions,
+    ) -> BoxFuture<Result<(), String>> {
         let is_wanted = options.save.unwrap_or(!server.settings.current().save.is_empty());
         // Half of the data must not take the place of all of it.
-        let saver = server.service::<Self>().filter(|_| is_wanted && !server.durability.is(Condition::LOADING));
+        let saver = server
+            .service::<Self>()
+            .filter(|_| is_wanted && !server.durability.is(Condition::LOADING));
         let shared = server.clone();
         let saving = server.runtime.spawn_blocking(move || {
             let Some(saver) = saver else { return Ok(()) };

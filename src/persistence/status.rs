@@ -39,7 +39,8 @@ impl Status {
         if self.is_running() {
             return false;
         }
-        (self.running_since_ms, self.is_scheduled, self.is_cancelled) = (Some(now_ms), false, false);
+        (self.running_since_ms, self.is_scheduled, self.is_cancelled) =
+            (Some(now_ms), false, false);
         true
     }
 
@@ -57,7 +58,8 @@ impl Status {
 
     /// `saved_changes` is `None` if the save did not succeed.
     pub(super) fn end(&mut self, now_ms: u64, saved_changes: Option<u64>) {
-        self.last_duration_ms = self.running_since_ms.take().map(|since| now_ms.saturating_sub(since));
+        self.last_duration_ms =
+            self.running_since_ms.take().map(|since| now_ms.saturating_sub(since));
         if let Some(changes) = saved_changes {
             (self.saved_changes, self.last_save_ms, self.failed_at_ms) = (changes, now_ms, None);
             self.saves += 1;
@@ -72,7 +74,12 @@ impl Status {
     }
 
     /// `changes` gives the store's count of them, if it can.
-    pub(super) fn is_due(&self, rules: &[SaveRule], now_ms: u64, changes: impl FnOnce() -> Option<u64>) -> bool {
+    pub(super) fn is_due(
+        &self,
+        rules: &[SaveRule],
+        now_ms: u64,
+        changes: impl FnOnce() -> Option<u64>,
+    ) -> bool {
         if self.is_running() || self.is_scheduled {
             return !self.is_running();
         }
@@ -99,10 +106,16 @@ impl Status {
         let seconds = |ms: Option<u64>| ms.map_or(-1, |ms| (ms / 1000).cast_signed());
         // INFO has counted every change since the start.
         let changes = info.get("rdb_changes_since_last_save").and_then(|text| text.parse().ok());
-        info.field("rdb_changes_since_last_save", changes.unwrap_or(0u64).saturating_sub(self.saved_changes));
+        info.field(
+            "rdb_changes_since_last_save",
+            changes.unwrap_or(0u64).saturating_sub(self.saved_changes),
+        );
         info.field("rdb_bgsave_in_progress", u8::from(self.is_running()));
         info.field("rdb_last_save_time", self.last_save_ms / 1000);
-        info.field("rdb_last_bgsave_status", if self.failed_at_ms.is_some() { "err" } else { "ok" });
+        info.field(
+            "rdb_last_bgsave_status",
+            if self.failed_at_ms.is_some() { "err" } else { "ok" },
+        );
         info.field("rdb_last_bgsave_time_sec", seconds(self.last_duration_ms));
         let running_ms = self.running_since_ms.map(|since| now_ms.saturating_sub(since));
         info.field("rdb_current_bgsave_time_sec", seconds(running_ms));
@@ -116,10 +129,12 @@ impl Status {
         gauge!("cubby_loading").set(u8::from(server.durability.is(Condition::LOADING)));
         gauge!("cubby_snapshot_in_progress").set(u8::from(self.is_running()));
         gauge!("cubby_snapshot_last_failed").set(u8::from(self.failed_at_ms.is_some()));
-        gauge!("cubby_snapshot_last_success_timestamp_seconds").set((self.last_save_ms / 1000) as f64);
+        gauge!("cubby_snapshot_last_success_timestamp_seconds")
+            .set((self.last_save_ms / 1000) as f64);
         counter!("cubby_snapshots_total").absolute(self.saves);
         if let Some(changes) = changes {
-            gauge!("cubby_snapshot_unsaved_changes").set(changes.saturating_sub(self.saved_changes) as f64);
+            gauge!("cubby_snapshot_unsaved_changes")
+                .set(changes.saturating_sub(self.saved_changes) as f64);
         }
     }
 }
@@ -133,5 +148,8 @@ fn describe_load(progress: LoadProgress, now_ms: u64, info: &mut Info) {
     info.field("loading_total_bytes", total_bytes);
     info.field("loading_loaded_bytes", loaded_bytes);
     info.field("loading_loaded_perc", format_args!("{:.2}", 100.0 * share));
-    info.field("loading_eta_seconds", if share > 0.0 { (seconds / share - seconds) as u64 } else { 1 });
+    info.field(
+        "loading_eta_seconds",
+        if share > 0.0 { (seconds / share - seconds) as u64 } else { 1 },
+    );
 }

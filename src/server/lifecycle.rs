@@ -14,6 +14,7 @@ use super::scrape;
 use super::workers::{self, Worker};
 use crate::commands::framework::{Shared, ShutdownOptions};
 use crate::config::{Config, Settings};
+use crate::persistence::{self, load::Loading, saver::Saver};
 use crate::store::{Clock, Store};
 
 /// How long a stop waits for a thread to finish its command.
@@ -83,7 +84,7 @@ impl Builder {
         self
     }
 
-    /// Starts the server. Clients can connect once this returns.
+    /// Starts the server and loads its data. Clients that connect before this returns get `LOADING`.
     pub fn start(self) -> Result<Server, StartError> {
         let Self { config, clock, listener, metrics_listener } = self;
         let Config { mut settings, file, given, ignored } = config;
@@ -120,7 +121,10 @@ impl Builder {
         let mut server = Server::new(settings, file, clock)
             .map_err(|error| StartError::new("start threads", error))?;
         start_services(&server.shared)?;
+        let loading = Loading::begin(&server.shared);
         server.listen(listeners, metrics_listeners)?;
+        persistence::restore(&server.shared, loading)
+            .map_err(|cause| StartError::new("load the data", cause))?;
         Ok(server)
     }
 }
@@ -128,6 +132,7 @@ impl Builder {
 /// Adds the long-lived parts of the server, before any client can connect.
 fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     server.add_service(Arc::new(super::logging::LogLevel));
+    Saver::install(server).map_err(|cause| StartError::new("lock the snapshot file", cause))?;
     server.add_service(server.blocking.clone());
     Ok(())
 }

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::{
     Admission, Arg, Command, CommandError, Interrupt, Session, Shared, admit, call, reject,
-    resolve, snapshot_delay,
+    resolve, write_delay,
 };
 use crate::protocol::{Args, Reply, RequestReader};
 use crate::store::{Key, ShardSet};
@@ -123,7 +123,7 @@ fn serve(
                     session.interrupt = Some(Interrupt::Retry(Box::pin(async {})));
                     return false;
                 };
-                if let Some(delay) = snapshot_delay(server, session, &mut txn, command, args) {
+                if let Some(delay) = write_delay(server, session, &mut txn, command, args) {
                     session.interrupt = Some(Interrupt::Retry(delay));
                     return false;
                 }

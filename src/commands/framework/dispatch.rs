@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    BoxFuture, Caller, Command, CommandError, Context, Flags, Outcome, Session, Shared,
+    BoxFuture, Caller, Command, CommandError, Condition, Context, Flags, Outcome, Session, Shared,
     Transaction, authorize, check_state, resolve,
 };
 use crate::protocol::{Args, Reply};
@@ -41,6 +41,12 @@ pub(crate) fn admit(
     }
     authorize(server, session, command, args, Caller::Client)?;
     check_state(server, session, flags, Caller::Client)?;
+    if server.durability.is(Condition::CANNOT_SAVE | Condition::CANNOT_LOG)
+        && command.name == "ping"
+    {
+        // So that health checks notice.
+        server.durability.check_writable()?;
+    }
     if let Some(transaction) = &mut session.transaction
         && Transaction::defers(command)
     {

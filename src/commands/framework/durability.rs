@@ -1,14 +1,16 @@
 //! What persistence means for commands: they may be refused, or have to wait.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
+use super::key_holds::KeyHolds;
 use super::{
     Access, BoxFuture, Command, CommandError, Flags, Session, Shared, for_each_written_key,
 };
+use crate::commands::saving::Saves;
 use crate::protocol::Args;
 use crate::store::{ShardSet, Txn};
 
@@ -30,6 +32,8 @@ bitflags::bitflags! {
         const SNAPSHOT = 1 << 3;
         /// The last snapshot is being taken, so nothing may change any more.
         const CLOSING = 1 << 4;
+        /// There is a [`KeyHold`](super::KeyHold).
+        const HELD_KEYS = 1 << 5;
     }
 }
 
@@ -48,6 +52,8 @@ pub(crate) struct Durability {
     conditions: AtomicU8,
     log_failure: Mutex<String>,
     reopened: Arc<Notify>,
+    pub(super) key_holds: KeyHolds,
+    pub(crate) saves: OnceLock<Arc<dyn Saves>>,
     pub(crate) load_progress: Mutex<LoadProgress>,
 }
 
@@ -108,7 +114,7 @@ impl Durability {
 /// This is asked with the shards locked, since a snapshot may begin until they are. A caller that
 /// cannot wait need not ask: the snapshot is right either way.
 #[inline]
-pub(crate) fn snapshot_delay(
+pub(crate) fn write_delay(
     server: &Shared,
     session: &Session,
     txn: &mut Txn,
@@ -116,7 +122,7 @@ pub(crate) fn snapshot_delay(
     args: Args,
 ) -> Option<BoxFuture<()>> {
     let durability = &server.durability;
-    if !durability.is(Condition::SNAPSHOT | Condition::CLOSING) {
+    if !durability.is(Condition::SNAPSHOT | Condition::CLOSING | Condition::HELD_KEYS) {
         return None;
     }
     if durability.is(Condition::CLOSING) && txn.shards() != ShardSet::NONE {
@@ -127,6 +133,9 @@ pub(crate) fn snapshot_delay(
     }
     let mut delay = None;
     for_each_written_key(session, command, args, |db, key, access| {
+        if delay.is_none() && durability.is(Condition::HELD_KEYS) {
+            delay = durability.key_holds.delay(db, key);
+        }
         if delay.is_none() {
             delay = txn.db(db).snapshot_delay(key, access.intersects(Access::OW | Access::RM));
         }

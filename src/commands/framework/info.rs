@@ -35,6 +35,10 @@ impl Info {
         }
     }
 
+    pub(crate) fn get(&self, name: &str) -> Option<&str> {
+        self.0.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
+    }
+
     /// Adds `name` in bytes, and `name_human` with a unit.
     pub(crate) fn bytes(&mut self, name: &str, bytes: usize) {
         let power = (bytes.max(1).ilog2() / 10).min(5);

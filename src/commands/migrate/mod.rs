@@ -78,7 +78,8 @@ fn migrate(ctx: &mut Context, args: Args) -> Outcome {
     let (now_ms, compress) = (ctx.now_ms(), ctx.settings().rdbcompression);
     let pack = |key: &[u8]| {
         let item = ctx.db().read(key)?;
-        let ttl_ms = item.deadline_ms.map_or(0, |deadline_ms| deadline_ms.saturating_sub(now_ms).max(1));
+        let ttl_ms =
+            item.deadline_ms.map_or(0, |deadline_ms| deadline_ms.saturating_sub(now_ms).max(1));
         Some(Parcel { key: key.to_vec(), ttl_ms, payload: payload::dump(item.value, compress) })
     };
     let parcels: Vec<_> = keys.iter().copied().filter_map(pack).collect();
@@ -119,7 +120,9 @@ fn remove(server: &Arc<Shared>, db: usize, arrived: &[&Parcel], compress: bool) 
     for parcel in arrived {
         match txn.db(db).peek(&parcel.key) {
             Some(item) if payload::dump(item.value, compress) != parcel.payload => {
-                outcome = Err(CommandError::err("a key changed during MIGRATE, and is now on both servers"));
+                outcome = Err(CommandError::err(
+                    "a key changed during MIGRATE, and is now on both servers",
+                ));
             }
             _ => request.push(&parcel.key),
         }

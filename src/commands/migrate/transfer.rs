@@ -11,9 +11,12 @@ const MAX_REPLY_BYTES: u64 = 4096;
 /// So many replies fit any socket's buffer, so neither side waits for the other to read.
 const REQUESTS_PER_ROUND: usize = 256;
 
-const CANNOT_CONNECT: CommandError = CommandError::fixed("IOERR error or timeout connecting to the client");
-const CANNOT_WRITE: CommandError = CommandError::fixed("IOERR error or timeout writing to target instance");
-const CANNOT_READ: CommandError = CommandError::fixed("IOERR error or timeout reading to target instance");
+const CANNOT_CONNECT: CommandError =
+    CommandError::fixed("IOERR error or timeout connecting to the client");
+const CANNOT_WRITE: CommandError =
+    CommandError::fixed("IOERR error or timeout writing to target instance");
+const CANNOT_READ: CommandError =
+    CommandError::fixed("IOERR error or timeout reading to target instance");
 
 pub(super) struct Parcel {
     pub(super) key: Vec<u8>,
@@ -59,7 +62,8 @@ impl Target {
 
     fn connect(&self) -> io::Result<TcpStream> {
         let mut addresses = (self.host.as_str(), self.port).to_socket_addrs()?;
-        let stream = addresses.find_map(|address| TcpStream::connect_timeout(&address, self.timeout).ok());
+        let stream =
+            addresses.find_map(|address| TcpStream::connect_timeout(&address, self.timeout).ok());
         let stream = stream.ok_or(io::ErrorKind::NotConnected)?;
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(self.timeout))?;
@@ -84,12 +88,17 @@ impl Link<'_> {
     fn read(&mut self) -> Result<Outcome, CommandError> {
         self.writer.flush().map_err(|_| CANNOT_WRITE)?;
         let mut line = Vec::new();
-        (&mut self.reader).take(MAX_REPLY_BYTES).read_until(b'\n', &mut line).map_err(|_| CANNOT_READ)?;
+        (&mut self.reader)
+            .take(MAX_REPLY_BYTES)
+            .read_until(b'\n', &mut line)
+            .map_err(|_| CANNOT_READ)?;
         match line.strip_suffix(b"\r\n") {
             Some(b"+OK") => Ok(Ok(())),
             Some([b'-', text @ ..]) => {
                 let text = String::from_utf8_lossy(text);
-                Ok(Err(CommandError::err(format_args!("Target instance replied with error: {text}"))))
+                Ok(Err(CommandError::err(format_args!(
+                    "Target instance replied with error: {text}"
+                ))))
             }
             _ => Err(CANNOT_READ),
         }

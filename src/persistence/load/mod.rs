@@ -62,6 +62,7 @@ impl Loading {
 
 impl Drop for Loading {
     fn drop(&mut self) {
-        self.server.durability.set(Condition::LOADING, false);
+        // A load that the stop cut short must not be served.
+        self.server.durability.set(Condition::LOADING, self.server.is_stopping());
     }
 }

@@ -23,7 +23,7 @@ impl Db<'_> {
         duty.keeper.delay(duty.part, key, item, discards)
     }
 
-    /// Adds a key, which is neither announced nor counted as a change. False if it exists.
+    /// Adds a key, without a keyspace event. False if it exists.
     #[inline]
     pub(crate) fn load(&mut self, key: &Key, value: LoadedValue, deadline_ms: Option<u64>) -> bool {
         let shard = self.store.shard_of(key);
@@ -38,6 +38,7 @@ impl Db<'_> {
             }
             LoadedValue::Other(value) => partition.write_owned(key, found, value, deadline_ms),
         }
+        self.shard_mut(shard).counters.changes += 1;
         if self.store.observers.any() {
             let subject = Subject { db: self.index, key: key.bytes(), shard, origin: self.origin };
             for observer in self.store.observers.active() {
