@@ -147,7 +147,7 @@ pub(super) fn xread(ctx: &mut Context, args: Args) -> Outcome {
 fn position_in(log: &Log, arg: &[u8]) -> Result<StreamId, CommandError> {
     match arg {
         b"$" => Ok(log.counters.last_id),
-        b"+" => Ok(log.last().and_then(|entry| entry.id.previous()).unwrap_or_default()),
+        b"+" => Ok(log.counters.last_id.previous().unwrap_or_default()),
         b">" => Err(CommandError::err(
             "The > ID can be specified only when calling XREADGROUP using the GROUP <group> \
              <consumer> option.",

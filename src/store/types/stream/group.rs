@@ -109,8 +109,12 @@ impl Group {
 
     /// Moves the group on to the entry after its last.
     pub(crate) fn advance(&mut self, log: &Log, id: StreamId) {
-        let counted = self.usable_entries_read(log).map(|read| read.saturating_add(1));
-        self.entries_read = counted.or_else(|| log.entries_added_through(id));
+        // Entries that were trimmed before the group came to them count too, but were not seen.
+        let counted = self.usable_entries_read(log).filter(|_| self.last_id >= log.first_id());
+        self.entries_read = match counted {
+            Some(read) => Some(read.saturating_add(1)),
+            None => log.entries_added_through(id),
+        };
         self.last_id = id;
     }
 

@@ -117,19 +117,20 @@ impl<'a> Log<'a> {
         self.first().map_or(StreamId::ZERO, |entry| entry.id)
     }
 
-    /// Whether an entry at or above `id` may have been deleted from among those that are left.
+    /// Whether an entry at or above `id` was deleted, in a stream that is not empty.
     pub(super) fn has_gap_from(&self, id: StreamId) -> bool {
         let Counters { len, max_deleted_id, .. } = self.counters;
-        len > 0
-            && max_deleted_id != StreamId::ZERO
-            && max_deleted_id >= id
-            && max_deleted_id >= self.first_id()
+        len > 0 && max_deleted_id != StreamId::ZERO && max_deleted_id >= id
     }
 
     /// How many entries were ever added up to and including `id`, where the counters tell.
     pub(crate) fn entries_added_through(&self, id: StreamId) -> Option<u64> {
         let Counters { len, last_id, max_deleted_id, entries_added } = self.counters;
-        if entries_added == 0 || id == last_id || (len == 0 && id < last_id) {
+        if entries_added == 0 || (len == 0 && id <= last_id) {
+            return Some(entries_added);
+        } else if id != StreamId::ZERO && id < max_deleted_id {
+            return None;
+        } else if id == last_id {
             return Some(entries_added);
         }
         let first_id = self.first_id();

@@ -120,7 +120,7 @@ def on_groups(dice: Dice, key: Word) -> Words | Check:
         *dice.maybe("JUSTID"),
         *dice.maybe("LASTID", some_id(dice), probability=0.1),
     )
-    sweep_options = *dice.maybe("COUNT", dice.integer(6), probability=0.7), *dice.maybe("JUSTID")
+    sweep_options = *dice.maybe("COUNT", dice.one_of(1, 2, 5, 0, "x", 2**62), probability=0.7), *dice.maybe("JUSTID")
     selection = bound(dice, "-"), bound(dice, "+"), dice.integer(), *dice.maybe(consumer)
     if dice.chance(0.2):
         return dice.one_of(
