@@ -28,6 +28,8 @@ mod session;
 mod shared;
 mod stats;
 #[cfg(test)]
+pub(crate) mod testing;
+#[cfg(test)]
 mod tests;
 mod transaction;
 mod watch;

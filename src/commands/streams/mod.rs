@@ -9,6 +9,8 @@ mod info;
 mod pending;
 mod read;
 mod replies;
+#[cfg(test)]
+mod tests;
 mod trim;
 
 use super::prelude::*;
