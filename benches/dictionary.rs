@@ -5,6 +5,7 @@
 //! a process of its own so that the resident memory is its alone.
 
 use std::hint::black_box;
+use std::ops::Range;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -17,6 +18,8 @@ type Hashbrown = hashbrown::HashMap<u64, u32>;
 const STEPS: u64 = 5;
 const LOOKUPS: u64 = 2_000_000;
 const LOOKUP_ROUNDS: usize = 3;
+/// Lookups in a batch, as in a pipeline of commands.
+const BATCH: usize = 16;
 /// Runs of the slowest-insert measurement. A stall that is the map's own recurs in each.
 const STALL_ROUNDS: usize = 2;
 
@@ -25,6 +28,8 @@ trait Map {
     fn put(&mut self, key: u64, payload: u32);
     fn find(&self, key: u64) -> Option<u32>;
     fn delete(&mut self, key: u64) -> bool;
+    /// Announces a lookup. hashbrown has no way to.
+    fn announce(&self, _key: u64) {}
 }
 
 impl Map for KickMap {
@@ -42,6 +47,10 @@ impl Map for KickMap {
     #[inline(always)]
     fn delete(&mut self, key: u64) -> bool {
         self.remove(key).is_some()
+    }
+    #[inline(always)]
+    fn announce(&self, key: u64) {
+        self.prefetch(key);
     }
 }
 
@@ -76,28 +85,42 @@ fn nanoseconds_each(count: u64, work: impl FnOnce()) -> f64 {
     start.elapsed().as_secs_f64() * 1e9 / count as f64
 }
 
-/// The best time for a lookup of random keys numbered `first..first + len`, which are all present
-/// or all absent. If `chained`, each key depends on the last answer, so that lookups cannot overlap.
+/// One lookup after another, free to overlap.
 #[inline(never)]
-fn lookup_ns<const CHAINED: bool>(
-    map: &impl Map,
-    keys: &mut [u64],
-    first: u64,
-    len: u64,
-    present: bool,
-) -> f64 {
-    let mut random = fastrand::Rng::with_seed(first + len);
-    keys.fill_with(|| key(first + random.u64(..len)));
+fn independent(map: &impl Map, keys: &[u64]) -> u64 {
+    keys.iter().map(|&key| map.find(key).map_or(0, |payload| u64::from(payload) + 1)).sum()
+}
+
+/// Each key depends on the last answer, so that lookups cannot overlap.
+#[inline(never)]
+fn chained(map: &impl Map, keys: &[u64]) -> u64 {
     let zero = black_box(0);
+    keys.iter().fold(0, |sum, &key| {
+        sum + map.find(key ^ (sum & zero)).map_or(0, |payload| u64::from(payload) + 1)
+    })
+}
+
+/// Each batch is announced and then looked up, as the server does.
+fn batched(map: &impl Map, keys: &[u64]) -> u64 {
+    let look_up = |batch: &[u64]| {
+        batch.iter().for_each(|&key| map.announce(key));
+        independent(map, batch)
+    };
+    keys.chunks(BATCH).map(look_up).sum()
+}
+
+/// The best time for a key when `look_up` takes random keys numbered in `range`. It must find them
+/// if `present`, and otherwise not.
+fn lookup_ns(
+    keys: &mut [u64],
+    range: Range<u64>,
+    present: bool,
+    look_up: impl Fn(&[u64]) -> u64,
+) -> f64 {
+    let mut random = fastrand::Rng::with_seed(range.end);
     let round = |_| {
-        nanoseconds_each(LOOKUPS, || {
-            let mut sum = 0u64;
-            for &key in &*keys {
-                let key = if CHAINED { key ^ (sum & zero) } else { key };
-                sum += map.find(key).map_or(0, |payload| u64::from(payload) + 1);
-            }
-            assert_eq!(black_box(sum) >= LOOKUPS, present);
-        })
+        keys.fill_with(|| key(random.u64(range.clone())));
+        nanoseconds_each(LOOKUPS, || assert_eq!(look_up(keys) >= LOOKUPS, present))
     };
     (0..LOOKUP_ROUNDS).map(round).fold(f64::INFINITY, f64::min)
 }
@@ -137,10 +160,20 @@ fn measure<M: Map>(first_len: u64) {
         let size = format!("{:.1}M", len as f64 / 1e6);
         report(&format!("wasted bits a key at {size}"), waste(len));
         report(&format!("insert ns, from empty to {size}"), insert_total_ns / len as f64);
-        report(&format!("hit ns at {size}"), lookup_ns::<false>(&map, keys, 0, len, true));
+        report(
+            &format!("hit ns at {size}"),
+            lookup_ns(keys, 0..len, true, |keys| independent(&map, keys)),
+        );
+        report(
+            &format!("hit ns at {size}, in batches"),
+            lookup_ns(keys, 0..len, true, |keys| batched(&map, keys)),
+        );
     }
-    report("hit ns, each waiting for the last", lookup_ns::<true>(&map, keys, 0, len, true));
-    report("miss ns", lookup_ns::<false>(&map, keys, len, len, false));
+    report(
+        "hit ns, each waiting for the last",
+        lookup_ns(keys, 0..len, true, |keys| chained(&map, keys)),
+    );
+    report("miss ns", lookup_ns(keys, len..2 * len, false, |keys| independent(&map, keys)));
     let churn_ns = nanoseconds_each(len, || {
         for index in 0..len {
             assert!(map.delete(key(index)));
@@ -149,7 +182,10 @@ fn measure<M: Map>(first_len: u64) {
     });
     report("remove and insert ns", churn_ns);
     report("wasted bits a key after churn", waste(len));
-    report("hit ns after churn", lookup_ns::<false>(&map, keys, len, len, true));
+    report(
+        "hit ns after churn",
+        lookup_ns(keys, len..2 * len, true, |keys| independent(&map, keys)),
+    );
     drop(map);
     let slowest = (0..STALL_ROUNDS).map(|_| slowest_insert::<M>(len)).min().unwrap_or_default();
     report("slowest insert µs", slowest.as_secs_f64() * 1e6);

@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use super::bits::{self, PAD_BYTES, Packer};
+use super::bits::{self, LINE_BYTES, PAD_BYTES, Packer};
 use super::geometry::{Geometry, MAX_LEAVES, MAX_PAGES, MAX_SLOTS, MAX_SMALL_CUBBIES, TAG_BITS};
 use super::leaf::Leaf;
 use super::mini_array::is_oversized;
@@ -267,6 +267,12 @@ impl Cubbies {
             // A small block grows by more than a size class, or it would move at every insert.
             self.tail.resize((needed_bytes + needed_bytes.min(512) / 4).min(PAGE_BYTES));
         }
+    }
+
+    /// Starts loading every slot, for a rebuild, which follows routes all over the facility.
+    pub(super) fn prefetch_all(&self) {
+        let cubbies = self.pages.iter().flatten().map(|page| &page[..]).chain([&self.tail[..]]);
+        cubbies.flat_map(|bytes| bytes.chunks(LINE_BYTES)).for_each(|line| prefetch(line.as_ptr()));
     }
 
     /// Starts loading the end of the tail, which every insert and remove touches.

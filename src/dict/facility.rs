@@ -7,11 +7,13 @@
 //! - each key away from home has exactly one route.
 
 use super::Entry;
+use super::bits::LINE_BYTES;
 use super::cubby::{Cubbies, Location, Place, Slot};
 use super::geometry::Geometry;
 use super::kick_tree;
 use super::position::{POSITIONS, Span, first_hash};
 use super::router::{MAX_ROUTES, Routers};
+use crate::memory::prefetch;
 
 #[derive(Clone)]
 #[repr(C)]
@@ -66,6 +68,14 @@ impl Facility {
     #[inline(always)]
     pub(super) fn find(&self, home: usize, hash: u64) -> Option<(Location, u64)> {
         self.find_at_home(home, hash).or_else(|| self.find_away(home, hash))
+    }
+
+    /// Starts loading the table of pages, which would otherwise wait for the geometry before it.
+    #[inline(always)]
+    pub(super) fn prefetch_header(&self) {
+        for line in [1, 2, 4] {
+            prefetch(std::ptr::from_ref(self).cast::<u8>().wrapping_add(line * LINE_BYTES));
+        }
     }
 
     /// Starts loading `home` and its router, so that the waits for them overlap.

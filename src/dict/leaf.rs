@@ -18,13 +18,14 @@ pub(super) struct Leaf<'a> {
 }
 
 impl<'a> Leaf<'a> {
-    /// `None` if there is no top cubby.
+    /// The packed leaf numbered `leaf`, one of the geometry's; `None` if there is no top cubby.
     #[inline(always)]
     pub(super) fn new(
         geometry: &'a Geometry,
         pages: &'a [Option<Page>],
         leaf: usize,
     ) -> Option<Self> {
+        debug_assert!(leaf < geometry.leaves());
         let (page, offset) = geometry.place_of(leaf as u8);
         let page = pages.get(page)?.as_ref()?;
         let end = offset + geometry.natives_offset() + 1 + GROUP_BYTES;
@@ -114,8 +115,9 @@ impl<'a> Leaf<'a> {
     #[inline(always)]
     pub(super) fn prefetch(self) {
         let last = self.bytes.as_ptr_range().end.wrapping_sub(1);
+        let stride = (self.bytes.len() / 5).min(LINE_BYTES);
         for line in 0..6 {
-            prefetch(last.wrapping_sub(line * LINE_BYTES));
+            prefetch(last.wrapping_sub(line * stride));
         }
     }
 }

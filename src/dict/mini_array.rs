@@ -176,3 +176,34 @@ impl MiniArray {
         self.block.compact();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn matches_a_vector_of_vectors() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for items in [1, 31, 32, 33, 64, 256] {
+            let (mut array, mut model) = (MiniArray::new(items, |_| 0), vec![Vec::new(); items]);
+            for step in 0..3000 {
+                // Low items are chosen more often, so that some gaps run out before others.
+                let item = rng.usize(..items).min(rng.usize(..items));
+                let offset = rng.usize(..=model[item].len().saturating_sub(3));
+                if step < 1000 {
+                    let bytes = [rng.u8(..), rng.u8(..), rng.u8(..)];
+                    array.insert(item, offset, bytes);
+                    model[item].splice(offset..offset, bytes);
+                } else if !model[item].is_empty() {
+                    array.remove(item, offset, 3);
+                    model[item].drain(offset..offset + 3);
+                }
+                for (item, expected) in model.iter().enumerate().filter(|_| step % 50 == 0) {
+                    let (bytes, len) = array.padded(item);
+                    assert_eq!(&bytes[..len], expected);
+                    assert!(bytes.len() >= len + GROUP_BYTES);
+                }
+            }
+        }
+    }
+}

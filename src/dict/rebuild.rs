@@ -171,12 +171,12 @@ impl Rebuild {
 
     /// Takes the keys and pages of `facility`, which must then be replaced.
     pub(super) fn drain(&mut self, facility: &mut Facility) {
+        facility.cubbies.prefetch_all();
         let first = self.entries.len();
         self.entries.reserve_exact(facility.len());
         self.entries.resize(first + facility.len(), Entry::default());
         let mut free = self.entries[first..].iter_mut();
         for leaf in 0..facility.geometry().leaves() {
-            facility.cubbies.leaf(leaf + 4).inspect(|ahead| ahead.prefetch());
             facility.visit_leaf(leaf, |entry| *free.next().expect("as many keys as slots") = entry);
         }
         self.pages.extend(facility.cubbies.take_pages());

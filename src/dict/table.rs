@@ -60,7 +60,9 @@ impl Table {
     #[inline(always)]
     fn locate(&self, hash: u64) -> (u64, usize) {
         let position = position_of(hash, self.shape.key_bits);
-        (position, self.directory.get(position).geometry().leaf_at(position))
+        let facility = self.directory.get(position);
+        facility.prefetch_header();
+        (position, facility.geometry().leaf_at(position))
     }
 
     #[inline(always)]
