@@ -176,7 +176,8 @@ impl Geometry {
     /// The most keys that this layout can address.
     pub(super) fn room(&self) -> usize {
         let cubbies = (MAX_PAGES - self.top_pages() + 1).min(MAX_SMALL_CUBBIES);
-        self.top_slots() + cubbies * self.small_cubby_slots()
+        // Narrow slots could otherwise need more routes than a mini-array holds.
+        (self.top_slots() + cubbies * self.small_cubby_slots()).min(2 * MAX_LEAVES * MAX_SLOTS)
     }
 
     /// Leading bits that all positions of the facility share.
