@@ -31,6 +31,7 @@ pub(crate) mod sets;
 mod sort;
 pub(crate) mod sorted_sets;
 
+pub(crate) mod scripting;
 mod streams;
 mod strings;
 mod transactions;
@@ -45,6 +46,8 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Connection, connection::COMMANDS),
     (Group::Connection, auth::COMMANDS),
     (Group::Transactions, transactions::COMMANDS),
+    (Group::Scripting, scripting::eval::COMMANDS),
+    (Group::Scripting, scripting::functions::COMMANDS),
     (Group::Connection, admin::client::COMMANDS),
     (Group::Connection, blocking::COMMANDS),
     (Group::Server, admin::command::COMMANDS),

@@ -47,7 +47,7 @@ const MEANINGLESS: &str = "
     repl-* replica-* slave-* min-*-max-lag
     maxmemory-* lfu-* timeout client-output-buffer-limit
     acllog-max-len acl-pubsub-default latency-* slowlog-* notify-keyspace-events
-    tracking-table-max-keys lua-time-limit busy-reply-threshold
+    tracking-table-max-keys
 ";
 
 pub(super) fn judge(name: &str, value: &str) -> Verdict {

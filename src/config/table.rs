@@ -97,6 +97,13 @@ settings! {
     /// Most bytes of requests that may wait for one client, before it is disconnected.
     client_query_buffer_limit: usize = Size(1 << 20, MAX), "1gb";
 
+    // Scripts
+
+    /// Milliseconds that a script may run before other clients are answered BUSY; 0 for ever.
+    busy_reply_threshold: u64 = Int(0, MAX), "5000", ["lua-time-limit"];
+    /// Most memory in each Lua interpreter: one runs scripts and one functions.
+    lua_memory_limit: usize = Size(1 << 20, 2 << 30), "1gb";
+
     // Packed collections
 
     /// Most fields in a packed hash.

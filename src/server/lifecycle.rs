@@ -132,6 +132,7 @@ impl Builder {
 /// Adds the long-lived parts of the server, before any client can connect.
 fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     server.add_service(Arc::new(super::logging::LogLevel));
+    server.add_service(Arc::new(crate::commands::scripting::ScriptFigures));
     Saver::install(server).map_err(|cause| StartError::new("lock the snapshot file", cause))?;
     server.add_service(server.blocking.clone());
     Ok(())

@@ -59,6 +59,12 @@ impl<'s> Txn<'s> {
         self.0.changes
     }
 
+    /// Counts a write to data that is saved with the keys but kept elsewhere. Needs a shard.
+    pub(crate) fn count_change(&mut self) {
+        self.0.changes += 1;
+        self.0.guards[0].counters.changes += 1;
+    }
+
     #[inline]
     pub(crate) fn now_ms(&self) -> u64 {
         self.0.now_ms

@@ -36,6 +36,9 @@ fn shutdown(ctx: &mut Context, args: Args) -> Outcome {
             return Err(CommandError::SYNTAX);
         }
     }
+    if ctx.server.store.is_stalled() && options.save != Some(false) {
+        return Err(ctx.server.scripting.busy_error());
+    }
     if !ctx.may_block() {
         return Err(CommandError::err("SHUTDOWN is not allowed here"));
     }

@@ -23,9 +23,6 @@ impl CommandError {
     pub(crate) const NO_SUCH_KEY: Self = Self::fixed("ERR no such key");
     pub(crate) const NO_SUCH_DB: Self = Self::fixed("ERR DB index is out of range");
     pub(crate) const NO_AUTH: Self = Self::fixed("NOAUTH Authentication required.");
-    pub(crate) const BUSY: Self = Self::fixed(
-        "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.",
-    );
 
     /// An error with a fixed text, code included.
     pub(crate) const fn fixed(text: &'static str) -> Self {

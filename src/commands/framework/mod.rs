@@ -37,7 +37,7 @@ mod watch;
 pub(crate) use args::{Arg, Cursor};
 pub(crate) use batch::{BATCH_REQUESTS, run_batch};
 pub(crate) use client::{Client, ClientFlags, Clients, Peer};
-pub(crate) use command::{Command, Locks};
+pub(crate) use command::{Command, Handler, Locks};
 pub(crate) use context::Context;
 pub(crate) use dispatch::{Admission, admit, call, execute, reject};
 pub(crate) use durability::{Condition, Durability, LoadProgress, write_delay};

@@ -15,6 +15,8 @@ pub(crate) enum Caller {
     Client,
     Exec,
     Script,
+    /// A script that only asks whether it may run the command.
+    Inquiry,
 }
 
 /// Whether this client may run the command with these arguments.
@@ -47,7 +49,7 @@ pub(crate) fn check_state(
 ) -> Outcome {
     server.durability.check(flags)?;
     if server.store.is_stalled() && caller == Caller::Client && !flags.contains(Flags::ALLOW_BUSY) {
-        return Err(CommandError::BUSY);
+        return Err(server.scripting.busy_error());
     }
     Ok(())
 }

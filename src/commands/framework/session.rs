@@ -65,6 +65,8 @@ pub(crate) struct Session {
     /// What is queued, between MULTI and EXEC.
     pub(crate) transaction: Option<Box<Transaction>>,
     pub(crate) watched: Option<Box<Watched>>,
+    /// Whether the commands that run now come from `redis.call`.
+    pub(crate) is_in_script: bool,
 
     /// Where this session's effects may go.
     pub(crate) propagates_to: Targets,
@@ -92,6 +94,7 @@ impl Session {
             is_retry: false,
             transaction: None,
             watched: None,
+            is_in_script: false,
             propagates_to: Targets::all(),
             log_position: 0,
             replication_offset: 0,
@@ -116,6 +119,11 @@ impl Session {
         self.reply_mode = ReplyMode::On;
         self.client.set_flags(ClientFlags::NO_EVICT | ClientFlags::NO_TOUCH, false);
         self.client.details.lock().name.clear();
+    }
+
+    /// Keeps what the outermost call has done so far from the log and replicas.
+    pub(crate) fn drop_effects(&mut self) {
+        self.effects = Effects::default();
     }
 
     /// Drops what is queued and what is watched.

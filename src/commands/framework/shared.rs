@@ -11,6 +11,7 @@ use super::{
     Clients, Condition, Durability, Propagation, Service, ShutdownOptions, Stats, Watches,
 };
 use crate::commands::blocking::Blocking;
+use crate::commands::scripting::Scripting;
 use crate::config::{LiveSettings, Settings};
 use crate::store::Store;
 
@@ -25,6 +26,7 @@ pub(crate) struct Shared {
     pub(crate) propagation: Propagation,
     pub(crate) durability: Durability,
     pub(crate) watches: Arc<Watches>,
+    pub(crate) scripting: Scripting,
     /// Tells this run of the server from any other.
     pub(crate) run_id: String,
     pub(crate) started_ms: u64,
@@ -52,6 +54,7 @@ impl Shared {
             propagation: Propagation::default(),
             durability: Durability::default(),
             watches: Watches::install(&store),
+            scripting: Scripting::default(),
             run_id: Self::random_id(),
             started_ms: store.now_ms(),
             startup_memory_bytes: crate::memory::usage().total_bytes(),

@@ -28,6 +28,7 @@ pub(crate) enum Counter {
     Reads,
     Writes,
     QueryBufferDisconnections,
+    EvictedScripts,
     ErrorReplies,
 }
 
@@ -124,7 +125,7 @@ impl ThreadStats {
         counters.latency[bucket_of(elapsed_ns)].add(1);
     }
 
-    pub(super) fn record_rejection(&self, command: Option<&Command>, error: &CommandError) {
+    pub(crate) fn record_rejection(&self, command: Option<&Command>, error: &CommandError) {
         command.inspect(|command| self.of(command).rejected.add(1));
         self.record_error(error);
     }
@@ -133,6 +134,11 @@ impl ThreadStats {
     pub(crate) fn record_failure(&self, command: &Command, error: &CommandError) {
         self.of(command).failed.add(1);
         self.record_error(error);
+    }
+
+    /// Counts a command that failed with the error of one that it ran, which is counted already.
+    pub(crate) fn record_relayed_failure(&self, command: &Command) {
+        self.of(command).failed.add(1);
     }
 
     fn record_error(&self, error: &CommandError) {
