@@ -101,7 +101,7 @@ fn hello(ctx: &mut Context, args: Args) -> Outcome {
     reply.field("proto").integer(protocol as u8);
     reply.field("id").integer(ctx.session.client.id);
     reply.field("mode").bulk("standalone");
-    reply.field("role").bulk("master");
+    reply.field("role").bulk(if ctx.server.role.is_replica() { "replica" } else { "master" });
     reply.field("modules").array(0);
     Ok(())
 }

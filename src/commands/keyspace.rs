@@ -181,6 +181,7 @@ fn swapdb(ctx: &mut Context, args: Args) -> Outcome {
     }
     let (first, second) = (ctx.db_index(args[1])?, ctx.db_index(args[2])?);
     ctx.txn.swap(first, second);
+    ctx.server.propagation.note_swap(ctx.session, first, second);
     ctx.ok()
 }
 

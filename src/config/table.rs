@@ -145,6 +145,13 @@ settings! {
     stop_writes_on_bgsave_error: bool = YesNo, "yes";
     /// Keep an append-only log. Only no is accepted.
     appendonly: () = Choice(&[("no", ())]), "no";
+
+    // Replication
+
+    /// Refuse clients' writes on a replica.
+    replica_read_only: bool = YesNo, "yes", ["slave-read-only"];
+    /// Answer from the data at hand while the link to the primary is down.
+    replica_serve_stale_data: bool = YesNo, "yes", ["slave-serve-stale-data"];
 }
 
 impl Settings {

@@ -95,6 +95,7 @@ fn serve(
 ) -> bool {
     let mark = reply.mark();
     session.settings.refresh(&server.settings);
+    let was_replica = server.role.is_replica();
     match request.command {
         Err(_) if args[0].is("POST") || args[0].is("Host:") => {
             // A web page can make a browser send this, with commands in the body.
@@ -123,6 +124,11 @@ fn serve(
                     session.interrupt = Some(Interrupt::Retry(Box::pin(async {})));
                     return false;
                 };
+                if server.role.is_replica() != was_replica {
+                    // A write admitted by a primary must not change a replica.
+                    session.interrupt = Some(Interrupt::Retry(Box::pin(async {})));
+                    return false;
+                }
                 if let Some(delay) = write_delay(server, session, &mut txn, command, args) {
                     session.interrupt = Some(Interrupt::Retry(delay));
                     return false;

@@ -1,11 +1,19 @@
 //! Carries the effects of commands to the append-only log and to replicas.
+//!
+//! A key that expires or is evicted goes to both as a DEL of its own, at once. Inside a transaction
+//! that puts the DEL ahead of all the transaction's effects, which is right: time stands still
+//! there, so the key was dead from the start, and no earlier effect can have touched it.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU8, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use super::{BoxFuture, Session};
+use parking_lot::Mutex;
+use tokio::sync::watch;
+
+use super::{BoxFuture, Session, Shared};
 use crate::protocol::encode_request;
+use crate::store::{Event, EventClass, Hook, Interest, Observer, Store, Subject};
 
 /// Scratch space that a session keeps between batches.
 const KEPT_BYTES: usize = 2048;
@@ -42,6 +50,10 @@ pub(crate) trait EffectSink: Send + Sync {
     fn hold_replies(&self, _position: u64) -> Option<BoxFuture<bool>> {
         None
     }
+
+    /// Tells the log that a full sync has replaced all data, so that what it holds is of no use
+    /// until it is rewritten. No shard is locked, and no later effect has come yet.
+    fn start_over(&self, _server: &Arc<Shared>) {}
 }
 
 /// The effects of the outermost call under way.
@@ -49,6 +61,7 @@ pub(crate) trait EffectSink: Send + Sync {
 pub(crate) struct Effects {
     bytes: Vec<u8>,
     entries: Vec<(usize, Targets, Range<usize>)>,
+    swaps_databases: bool,
 }
 
 impl Effects {
@@ -59,7 +72,7 @@ impl Effects {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.entries.is_empty()
+        self.entries.is_empty() && !self.swaps_databases
     }
 
     pub(super) fn shrink(&mut self) {
@@ -74,16 +87,35 @@ impl Effects {
 pub(crate) struct Propagation {
     pub(crate) log: OnceLock<Arc<dyn EffectSink>>,
     pub(crate) replicas: OnceLock<Arc<dyn EffectSink>>,
+    /// The log's position up to which it is safely on disk. The log sets it.
+    pub(crate) log_synced: watch::Sender<u64>,
     listening: AtomicU8,
+    removals: Mutex<Option<Interest>>,
+    /// The databases that the transaction under way has swapped. It holds every shard.
+    swaps: Mutex<Vec<(usize, usize)>>,
 }
 
 impl Propagation {
+    pub(super) fn install(store: &Store) -> Arc<Self> {
+        let propagation = Arc::new(Self::default());
+        store.observe(Hook::Log, propagation.clone());
+        propagation
+    }
+
     /// Starts or stops the flow to `targets`. With every shard locked, that is a clean cut.
-    pub(crate) fn set_listening(&self, targets: Targets, on: bool) {
-        match on {
-            true => self.listening.fetch_or(targets.bits(), Ordering::AcqRel),
-            false => self.listening.fetch_and(!targets.bits(), Ordering::AcqRel),
-        };
+    pub(crate) fn set_listening(&self, store: &Store, targets: Targets, on: bool) {
+        let mut removals = self.removals.lock();
+        let listening = if on { self.listening() | targets } else { self.listening() - targets };
+        *removals = (!listening.is_empty()).then(|| store.interest(Hook::Log));
+        self.listening.store(listening.bits(), Ordering::Release);
+    }
+
+    /// Notes a SWAPDB, so that a DEL which overtakes it names the database that the key was in.
+    pub(crate) fn note_swap(&self, session: &mut Session, a: usize, b: usize) {
+        if self.listening().intersects(session.propagates_to) {
+            session.effects.swaps_databases = true;
+            self.swaps.lock().push((a, b));
+        }
     }
 
     #[inline]
@@ -93,7 +125,10 @@ impl Propagation {
 
     /// Hands the session's effects to the sinks.
     pub(super) fn publish(&self, session: &mut Session) {
-        let Effects { bytes, entries } = &mut session.effects;
+        let Effects { bytes, entries, swaps_databases } = &mut session.effects;
+        if std::mem::take(swaps_databases) {
+            self.swaps.lock().clear();
+        }
         for (target, sink, position) in [
             (Targets::LOG, &self.log, &mut session.log_position),
             (Targets::REPLICAS, &self.replicas, &mut session.replication_offset),
@@ -109,5 +144,25 @@ impl Propagation {
         }
         bytes.clear();
         entries.clear();
+    }
+}
+
+impl Observer for Propagation {
+    fn changed(&self, subject: Subject, event: Event) {
+        if !matches!(event.class, EventClass::Expired | EventClass::Evicted) {
+            return;
+        }
+        let db = self.swaps.lock().iter().rfold(subject.db, |db, &(a, b)| match db {
+            _ if db == a => b,
+            _ if db == b => a,
+            _ => db,
+        });
+        let mut encoded = Vec::with_capacity(subject.key.len() + 32);
+        encode_request(&mut encoded, &[b"DEL", subject.key]);
+        for (target, sink) in [(Targets::LOG, &self.log), (Targets::REPLICAS, &self.replicas)] {
+            if let Some(sink) = sink.get().filter(|_| self.listening().contains(target)) {
+                sink.append(&[Effect { db, encoded: &encoded }]);
+            }
+        }
     }
 }

@@ -43,10 +43,11 @@ pub(crate) fn authorize(
 #[inline]
 pub(crate) fn check_state(
     server: &Shared,
-    _session: &Session,
+    session: &Session,
     flags: Flags,
     caller: Caller,
 ) -> Outcome {
+    server.role.check(session, flags)?;
     server.durability.check(flags)?;
     if server.store.is_stalled() && caller == Caller::Client && !flags.contains(Flags::ALLOW_BUSY) {
         return Err(server.scripting.busy_error());

@@ -8,7 +8,7 @@ use parking_lot::RwLock;
 use tokio::sync::{Mutex, watch};
 
 use super::{
-    Clients, Condition, Durability, Propagation, Service, ShutdownOptions, Stats, Watches,
+    Clients, Condition, Durability, Propagation, Role, Service, ShutdownOptions, Stats, Watches,
 };
 use crate::commands::blocking::Blocking;
 use crate::commands::scripting::Scripting;
@@ -23,7 +23,8 @@ pub(crate) struct Shared {
     pub(crate) clients: Clients,
     pub(crate) blocking: Arc<Blocking>,
     pub(crate) stats: Stats,
-    pub(crate) propagation: Propagation,
+    pub(crate) propagation: Arc<Propagation>,
+    pub(crate) role: Role,
     pub(crate) durability: Durability,
     pub(crate) watches: Arc<Watches>,
     pub(crate) scripting: Scripting,
@@ -51,7 +52,8 @@ impl Shared {
             clients: Clients::default(),
             blocking: Blocking::new(&store),
             stats: Stats::default(),
-            propagation: Propagation::default(),
+            propagation: Propagation::install(&store),
+            role: Role::default(),
             durability: Durability::default(),
             watches: Watches::install(&store),
             scripting: Scripting::default(),

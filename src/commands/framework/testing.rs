@@ -45,7 +45,7 @@ impl Bench {
             Arc::new(Shared::new(store, Settings::default(), None, runtime.handle().clone()));
         let log = Arc::new(Recorder::default());
         server.propagation.log.get_or_init(|| log.clone());
-        server.propagation.set_listening(Targets::LOG, true);
+        server.propagation.set_listening(&server.store, Targets::LOG, true);
         Self { session: Session::internal(&server), server, log, _runtime: runtime }
     }
 
