@@ -6,7 +6,7 @@
 //! ```
 //!
 //! A scan goes through the integers and then the table, each in the order of its positions, which
-//! no resize changes. But a collection that was packed and grew again, or was replaced, has new
+//! no resize changes. But a collection that changed its layout, or was replaced, has new
 //! positions. It has a new *edition* too, and a cursor of another edition starts over. So that a
 //! scan always ends, its fourth restart returns all that there is.
 
@@ -43,14 +43,55 @@ impl Edition {
     }
 }
 
-/// What a cursor goes through.
-pub(super) struct Scanned<'a> {
-    pub(super) edition: Edition,
-    pub(super) integers: Option<&'a KickMap>,
-    pub(super) table: &'a Table,
+/// Members in the order of their positions.
+pub(super) trait Positioned {
+    fn len(&self) -> usize;
+
+    /// Visits the few members from a position on, but none from `stop` on, and returns the next
+    /// position. `name` is scratch space.
+    fn visit_from(
+        &self,
+        from: u64,
+        stop: Option<u64>,
+        name: &mut Vec<u8>,
+        visit: impl FnMut(Text, Text),
+    ) -> Option<u64>;
 }
 
-impl Scanned<'_> {
+impl Positioned for Table {
+    fn len(&self) -> usize {
+        self.len()
+    }
+
+    fn visit_from(
+        &self,
+        from: u64,
+        stop: Option<u64>,
+        name: &mut Vec<u8>,
+        mut visit: impl FnMut(Text, Text),
+    ) -> Option<u64> {
+        let mut slots = SmallVec::<[Slot; 64]>::new();
+        let next = self.scan(from, |slot| {
+            if stop.is_none_or(|stop| self.position(slot) < stop) {
+                self.prefetch_record(slot);
+                slots.push(slot);
+            }
+        });
+        for slot in slots {
+            visit(Text::Bytes(self.key(slot, name)), self.value(slot));
+        }
+        next
+    }
+}
+
+/// What a cursor goes through.
+pub(super) struct Scanned<'a, T> {
+    pub(super) edition: Edition,
+    pub(super) integers: Option<&'a KickMap>,
+    pub(super) table: &'a T,
+}
+
+impl<T: Positioned> Scanned<'_, T> {
     pub(super) fn scan(
         &self,
         cursor: u64,
@@ -97,16 +138,8 @@ impl Scanned<'_> {
             });
             return next.unwrap_or(if self.table.len() == 0 { END } else { TABLE_START });
         };
-        let mut slots = SmallVec::<[Slot; 64]>::new();
-        let next = self.table.scan(position, |slot| {
-            if stop == END || TABLE_START + self.table.position(slot) < stop {
-                self.table.prefetch_record(slot);
-                slots.push(slot);
-            }
-        });
-        for slot in slots {
-            visit(Text::Bytes(self.table.key(slot, name)), self.table.value(slot));
-        }
+        let stop = (stop < END).then(|| stop - TABLE_START);
+        let next = self.table.visit_from(position, stop, name, visit);
         next.map_or(END, |position| TABLE_START + position)
     }
 }

@@ -1,6 +1,6 @@
 //! When a hash or a set is small enough to be packed.
 
-/// Up to so many members cannot repay the fixed cost of a table, however long they are.
+/// Up to so many members cannot repay the fixed cost of the large form, however long they are.
 pub(super) const FEW_ENTRIES: usize = 64;
 /// Every edit copies the packed form, so its size is capped whatever the settings say.
 pub(super) const MAX_BYTES_OF_FEW: usize = 16 << 10;

@@ -3,6 +3,7 @@
 //! Each defines only its [`Packing`]. The large form, the passage between the two forms and
 //! sampling are here.
 
+mod buckets;
 mod large;
 mod limits;
 mod sampling;
@@ -12,7 +13,6 @@ mod tests;
 pub(crate) use large::Members;
 pub(crate) use limits::Limits;
 
-use super::cursor::Scanned;
 use super::element;
 use crate::store::value::{Draft, Large, Layout, Packed, PackedBuf, View};
 use crate::store::{Kind, Text};
@@ -74,10 +74,7 @@ impl<'a, P: Packing> View<'a, Members<P>> {
                 P::entries(packed).for_each(|(member, value)| visit(member, value));
                 0
             }
-            Self::Large(Members { edition, integers, table, .. }) => {
-                Scanned { edition: *edition, integers: Some(integers), table }
-                    .scan(cursor, count, visit)
-            }
+            Self::Large(large) => large.scanned().scan(cursor, count, visit),
         }
     }
 }
@@ -138,7 +135,7 @@ impl<P: Packing> Draft<Members<P>> {
 
 fn repacked<P: Packing>(large: &Members<P>, limits: Limits) -> Option<PackedBuf> {
     let limits = if large.has_only_integers() { limits.for_integers() } else { limits };
-    // A table wastes too little for a larger one to hold what can be packed.
+    // The large form wastes too little for a larger one to hold what can be packed.
     if 2 * large.len() > limits.entries || large.memory_bytes() > 2 * limits::MAX_BYTES_OF_FEW {
         return None;
     }

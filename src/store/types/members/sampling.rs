@@ -2,19 +2,26 @@
 
 use foldhash::HashSet;
 
+use super::large::Strings;
 use super::{Members, NO_VALUE, Packing};
 use crate::store::{Text, View};
 
 impl<P: Packing> Members<P> {
     /// Visits one member of a collection that is not empty. `name` is scratch space.
     fn pick<R>(&self, name: &mut Vec<u8>, visit: impl FnOnce(Text, Text) -> R) -> R {
-        let random = fastrand::u64(..);
-        if fastrand::usize(..self.len()) < self.integers.len() {
-            let (key, _) = self.integers.sample(random).expect("there are integers");
-            return visit(Text::Integer(key.cast_signed()), NO_VALUE);
-        }
-        let slot = self.table.sample(random).expect("the table has the other members");
-        visit(Text::Bytes(self.table.key(slot, name)), self.table.value(slot))
+        let rank_among_strings = fastrand::usize(..self.len()).checked_sub(self.integers.len());
+        let (member, value) = match (rank_among_strings, &self.strings) {
+            (None, _) => {
+                let (key, _) = self.integers.sample(fastrand::u64(..)).expect("there are integers");
+                (Text::Integer(key.cast_signed()), NO_VALUE)
+            }
+            (Some(rank), Strings::Buckets(buckets)) => buckets.nth(rank),
+            (Some(_), Strings::Table(table)) => {
+                let slot = table.sample(fastrand::u64(..)).expect("there are other members");
+                (Text::Bytes(table.key(slot, name)), table.value(slot))
+            }
+        };
+        visit(member, value)
     }
 }
 

@@ -91,6 +91,31 @@ fn set_of(numbers: std::ops::Range<usize>) -> Draft<Set> {
 }
 
 #[test]
+fn a_hash_passes_from_buckets_to_a_table_and_back() {
+    let mut rng = Rng::with_seed(4);
+    let (mut hash, mut model) = (Draft::<Hash>::default(), Model::new());
+    let is_table = |hash: &Draft<Hash>| {
+        matches!(hash.view(), View::Large(Members { strings: large::Strings::Table(_), .. }))
+    };
+    while model.len() <= buckets::MAX_LEN {
+        assert!(!is_table(&hash));
+        let (field, value) = (random_key(&mut rng), random_value(&mut rng));
+        hash.insert(Text::Bytes(&field), Text::Bytes(&value), LIMITS);
+        model.insert(field, value);
+    }
+    assert_holds(hash.view(), &model);
+    hash.view().sample_distinct(100, |field, value| assert_eq!(model[&owned(field)], owned(value)));
+    while model.len() > buckets::MAX_LEN / 4 {
+        assert!(is_table(&hash));
+        let (field, value) = model.pop_first().unwrap();
+        assert_eq!(hash.view().get(Text::Bytes(&field)).map(owned), Some(value));
+        assert!(hash.remove(Text::Bytes(&field), LIMITS));
+    }
+    assert!(is_large(&hash) && !is_table(&hash));
+    assert_holds(hash.view(), &model);
+}
+
+#[test]
 fn small_sets_of_integers_are_sorted() {
     let (mut set, mut members) = (Draft::<Set>::default(), Vec::new());
     for integer in [5, -300, 0, i64::MAX, 70_000, i64::MIN] {
@@ -111,19 +136,24 @@ fn a_few_long_values_stay_packed_and_a_huge_one_does_not() {
 
 #[test]
 fn a_scan_meets_lasting_members_once_while_others_come_and_go() {
-    let (mut set, mut seen, mut cursor) = (set_of(0..3000), Vec::new(), 0);
+    // In buckets that double and halve, and in a table.
+    [400, 5000].into_iter().for_each(scan_amid_changes);
+}
+
+fn scan_amid_changes(len: usize) {
+    let (mut set, mut seen, mut cursor) = (set_of(0..len), Vec::new(), 0);
     for step in 0.. {
         cursor = set.view().scan(cursor, 10, |member, _| seen.push(owned(member)));
         assert!(cursor < 1 << 53);
         if cursor == 0 {
-            assert!(step > 20);
+            assert!(step > 10);
             break;
         }
-        for member in (0..100).map(|offset| name(3000 + step % 30 * 100 + offset)) {
+        for member in (0..400).map(|offset| name(len + step % 5 * 400 + offset)) {
             _ = set.add(Text::Bytes(&member), LIMITS) || set.remove(Text::Bytes(&member), LIMITS);
         }
     }
-    let lasting: BTreeSet<_> = (0..3000).map(name).collect();
+    let lasting: BTreeSet<_> = (0..len).map(name).collect();
     seen.retain(|member| lasting.contains(member));
     seen.sort();
     assert_eq!(seen, Vec::from_iter(lasting));

@@ -3,8 +3,8 @@ from differential.dice import Dice
 from support.resp import Reply, Word, Words
 
 CONTENTS = {"hash": lambda key: Check(("HGETALL", key), in_any_order(2))}
-# Longer than anything that stays packed.
-HUGE_BYTES = 20_000
+# Short enough to stay packed, short enough for a bucket, and neither.
+LONG_BYTES = (1000, 20_000, 70_000)
 
 
 def name(dice: Dice) -> Word:
@@ -14,8 +14,9 @@ def name(dice: Dice) -> Word:
 
 def crowd(dice: Dice) -> list[Word]:
     """Enough names to carry a collection past a threshold, or nearly all the way back."""
+    end = 2200 if dice.chance(0.05) else dice.one_of(120, 140, 520, 700, 700)
     prefix = dice.one_of("", "", "name:")
-    return [f"{prefix}{number}" for number in range(dice.one_of(0, 5, 100), dice.one_of(120, 140, 520, 700, 700))]
+    return [f"{prefix}{number}" for number in range(dice.one_of(0, 5, 100), end)]
 
 
 def whole_scan(dice: Dice, command: str, key: Word, group: int, *options: Word) -> Check:
@@ -38,7 +39,7 @@ def step(dice: Dice) -> Words | Check:
             ("HSET", key, *(word for field in crowd(dice) for word in (field, dice.integer(1000)))),
             ("HDEL", key, *crowd(dice)),
             ("HDEL", key, *crowd(dice), *crowd(dice), *crowd(dice)),
-            ("HSET", key, dice.integer(2), "x" * dice.one_of(1000, HUGE_BYTES)),
+            ("HSET", key, dice.integer(2), "x" * dice.choice(LONG_BYTES)),
         )
     fields = [name(dice) for _ in range(dice.randint(1, 4))]
     increment = dice.one_of(0.1, -2.5, "1e3", "3.0e-5", "1e4932", "inf", "nan", "0x1.8", "", dice.uniform(-1e6, 1e6))

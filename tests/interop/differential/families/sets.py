@@ -1,6 +1,6 @@
 from differential.check import Check, in_any_order, same_outline
 from differential.dice import Dice
-from differential.families.hashes import HUGE_BYTES, crowd, name, sample_count, whole_scan
+from differential.families.hashes import LONG_BYTES, crowd, name, sample_count, whole_scan
 from support.resp import Words
 
 CONTENTS = {"set": lambda key: Check(("SMEMBERS", key), in_any_order())}
@@ -23,7 +23,7 @@ def step(dice: Dice) -> Words | Check | list[Check]:
         return dice.one_of(
             ("SADD", key, *crowd(dice)),
             ("SREM", key, *crowd(dice), *crowd(dice), *crowd(dice)),
-            (dice.one_of("SADD", "SREM", "SREM"), key, "x" * dice.one_of(1000, HUGE_BYTES)),
+            (dice.one_of("SADD", "SREM", "SREM"), key, "x" * dice.choice(LONG_BYTES)),
         )
     integers = [dice.integer(dice.one_of(5, 200, 40_000)) for _ in range(3)]
     members = dice.one_of(integers, [name(dice) for _ in range(dice.randint(1, 4))])
