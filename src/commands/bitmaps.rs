@@ -20,6 +20,9 @@ pub(super) const COMMANDS: &[Command] = &[
         .doc("2.6.0", "Stores the AND, OR or XOR of some strings, or the NOT of one."),
 ];
 
+/// Bounds an offset however high `proto-max-bulk-len` is, since a record must stay under 4 GiB.
+const MAX_BYTES: usize = 2 << 30;
+
 /// Turns an offset in units of `unit_bits` into bits. No string may grow past what a client could send.
 pub(super) fn bit_offset(
     ctx: &Context,
@@ -28,7 +31,7 @@ pub(super) fn bit_offset(
 ) -> Result<usize, CommandError> {
     let offset = arg.to_count().ok().and_then(|units| units.checked_mul(unit_bits));
     offset
-        .filter(|offset| offset / 8 < ctx.settings().proto_max_bulk_len)
+        .filter(|offset| offset / 8 < ctx.settings().proto_max_bulk_len.min(MAX_BYTES))
         .ok_or(CommandError::fixed("ERR bit offset is not an integer or out of range"))
 }
 

@@ -4,8 +4,8 @@
 
 use std::fmt::Write;
 
-use rustc_apfloat::ieee::X87DoubleExtended;
-use rustc_apfloat::{Float, Round, Status, StatusAnd};
+use rustc_apfloat::ieee::{Double, X87DoubleExtended};
+use rustc_apfloat::{Float, FloatConvert, Round, Status, StatusAnd};
 
 /// Longer texts are refused. Every finite value can be written in fewer bytes.
 const MAX_TEXT_BYTES: usize = 5 * 1024 - 1;
@@ -46,6 +46,11 @@ impl LongDouble {
             (value.is_finite() && !is_lost).then_some(value)?
         };
         Some(Self(if text.starts_with('-') { -magnitude } else { magnitude }))
+    }
+
+    pub(crate) fn to_f64(self) -> f64 {
+        let rounded: Double = self.0.convert(&mut false).value;
+        f64::from_bits(rounded.to_bits() as u64)
     }
 
     pub(crate) fn is_finite(self) -> bool {

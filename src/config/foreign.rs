@@ -36,7 +36,7 @@ const REFUSED: &[(&str, &[&str], &str)] = &[
 const MEANINGLESS: &str = "
     active-defrag-* activedefrag activerehashing active-expire-effort jemalloc-bg-thread
     lazyfree-* *-lazy-flush hz dynamic-hz io-threads* prefetch-batch-max-size hash-seed
-    list-compress-depth sanitize-dump-payload max-new-*-per-cycle events-per-io-thread
+    sanitize-dump-payload max-new-*-per-cycle events-per-io-thread
     always-show-logo set-proc-title proc-title-template locale-collate supervised syslog-*
     crash-*-enabled hide-user-data-from-log log-timestamp-format ignore-warnings
     oom-score-adj* disable-thp *cpulist mptcp rdma-* availability-zone cluster-*

@@ -110,8 +110,10 @@ settings! {
     hash_max_listpack_entries: usize = Int(0, MAX), "512", ["hash-max-ziplist-entries"];
     /// Longest field or value in a packed hash.
     hash_max_listpack_value: usize = Size(0, MAX), "64", ["hash-max-ziplist-value"];
-    /// Size of a list's packed blocks: so many elements, or from -1 to -5 for 4 to 64 KB.
+    /// Has no effect: a list sizes its own blocks.
     list_max_listpack_size: i64 = Int(-MAX_INT - 1, MAX_INT), "-2", ["list-max-ziplist-size"];
+    /// Has no effect: a list's blocks are never compressed.
+    list_compress_depth: usize = Int(0, MAX_INT), "0";
     /// Most members in a packed set of integers.
     set_max_intset_entries: usize = Int(0, MAX), "512";
     /// Most members in any other packed set.

@@ -80,6 +80,18 @@ fn a_list_that_arrives_whole_wakes_a_waiter_and_another_type_does_not() {
 }
 
 #[test]
+fn a_transaction_neither_waits_nor_shows_waiters_its_middle() {
+    let (server, mut client) = start();
+    let [mut waiter] = block(&server, ["BLPOP q 0"]);
+    client.check("MULTI", "OK");
+    for line in ["BLPOP q 0", "BLMOVE q r LEFT LEFT 0", "LPUSH q a", "DEL q", "LPUSH q b c"] {
+        client.check(line, "QUEUED");
+    }
+    client.check("EXEC", "[*nil, nil, 1, 1, 2]");
+    waiter.expect("['q', 'c']");
+}
+
+#[test]
 fn a_waiter_that_goes_consumes_nothing() {
     let (server, mut client) = start();
     drop(block(&server, ["BLPOP q 0"]));
@@ -103,6 +115,7 @@ fn a_timeout_ends_the_wait_and_later_requests_follow() {
     }
     client.check_error("BLPOP q -1", "ERR timeout is negative");
     client.check_error("BLPOP q 1e30", "ERR timeout is out of range");
+    client.check_error("BLPOP q 0x7FFFFFFFFFFFFF", "ERR timeout is out of range");
     client.check_error("BLPOP q soon", "ERR timeout is not a float");
 }
 

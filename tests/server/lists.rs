@@ -30,6 +30,7 @@ fn indexes_count_from_either_end() {
     client.check("LRANGE l 0 -5", "[]");
     client.check("LSET l -2 x", "OK");
     client.check_error("LSET l 4 x", "ERR index out of range");
+    client.check_error("LSET l 4294967296 x", "ERR index out of range");
     client.check_error("LSET none 0 x", "ERR no such key");
     client.check("LTRIM l 1 -2", "OK");
     client.check("LRANGE l 0 -1", "['b', 'x']");

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::commands::long_double::LongDouble;
 use crate::commands::prelude::*;
 
 const OUT_OF_RANGE: CommandError = CommandError::fixed("ERR timeout is out of range");
@@ -14,8 +15,10 @@ impl Timeout {
     /// Reads seconds, with any fraction, rounding up to a millisecond.
     pub(crate) fn from_seconds(arg: &[u8], now_ms: u64) -> Result<Self, CommandError> {
         let invalid = CommandError::fixed("ERR timeout is not a float or out of range");
+        // The slow parser only sees the rare spellings, such as hexadecimal.
+        let seconds = arg.to_f64().ok().or_else(|| LongDouble::parse(arg).map(LongDouble::to_f64));
         // The cast saturates, and the greatest value is out of range.
-        Self::new((arg.to_f64().or(Err(invalid))? * 1000.0).ceil() as i64, now_ms)
+        Self::new((seconds.ok_or(invalid)? * 1000.0).ceil() as i64, now_ms)
     }
 
     pub(crate) fn from_millis(arg: &[u8], now_ms: u64) -> Result<Self, CommandError> {

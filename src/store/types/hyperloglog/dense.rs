@@ -12,8 +12,10 @@ fn pack_group([a, b, c, d]: [u8; 4]) -> [u8; 3] {
     [a | b << 6, b >> 2 | c << 4, c >> 4 | d << 2]
 }
 
-pub(super) fn pack(registers: &Registers) -> impl Iterator<Item = u8> {
-    registers.as_chunks().0.iter().flat_map(|&group| pack_group(group))
+pub(super) fn pack(registers: &Registers, body: &mut [u8]) {
+    for (packed, &group) in body.as_chunks_mut().0.iter_mut().zip(registers.as_chunks().0) {
+        *packed = pack_group(group);
+    }
 }
 
 /// Raises a register to `rank`. Says whether it was lower.

@@ -137,8 +137,16 @@ impl Sketch<Vec<u8>> {
         registers: &Registers,
         max_sparse_bytes: usize,
     ) -> Result<(), Invalid> {
-        for (index, &rank) in registers.iter().enumerate().filter(|&(_, &rank)| rank > 0) {
+        let mut offered = registers.iter().enumerate().filter(|&(_, &rank)| rank > 0);
+        while !self.is_dense()
+            && let Some((index, &rank)) = offered.next()
+        {
             self.raise(index, rank, max_sparse_bytes)?;
+        }
+        if self.is_dense() {
+            let mut union = *registers;
+            self.merge_into(&mut union)?;
+            self.store_dense(&union);
         }
         mark_stale(&mut self.0);
         Ok(())
@@ -149,11 +157,14 @@ impl Sketch<Vec<u8>> {
         if self.is_dense() {
             return Ok(false);
         }
-        let registers = self.registers()?;
-        self.0.truncate(HEADER_BYTES);
-        self.0[ENCODING_AT] = DENSE;
-        self.0.extend(dense::pack(&registers));
+        self.store_dense(&self.registers()?);
         Ok(true)
+    }
+
+    fn store_dense(&mut self, registers: &Registers) {
+        self.0.resize(HEADER_BYTES + dense::BYTES, 0);
+        self.0[ENCODING_AT] = DENSE;
+        dense::pack(registers, &mut self.0[HEADER_BYTES..]);
     }
 
     fn raise(&mut self, index: usize, rank: u8, max_sparse_bytes: usize) -> Result<bool, Invalid> {

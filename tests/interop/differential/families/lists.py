@@ -45,7 +45,8 @@ def step(dice: Dice) -> Words | list[Check]:
         ("LMOVE", key, dice.key(), end(dice), end(dice)),
         ("RPOPLPUSH", key, dice.key()),
         ("LINSERT", key, dice.one_of("BEFORE", "after"), element(dice), element(dice)),
-        ("LSET", key, index(dice), element(dice)),
+        # No extreme index: Valkey cuts it to 32 bits here, and so can replace some other element.
+        ("LSET", key, dice.one_of(dice.randint(-3, 3), dice.randint(-500, 500), 2**31 - 1, "x"), element(dice)),
         ("LREM", key, dice.integer(many), element(dice)),
         ("LTRIM", key, *dice.one_of((index(dice), index(dice)), (1, -2), (0, many), (0, -1))),
         ("LLEN", key),
