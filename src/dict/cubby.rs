@@ -265,7 +265,7 @@ impl Cubbies {
         let needed_bytes = self.tail_bytes() + PAD_BYTES;
         if needed_bytes > self.tail.len() || is_oversized(self.tail.len(), needed_bytes) {
             // A small block grows by more than a size class, or it would move at every insert.
-            self.tail.resize((needed_bytes + needed_bytes.min(512) / 4).min(PAGE_BYTES));
+            self.tail.resize((needed_bytes + needed_bytes.min(256) / 4).min(PAGE_BYTES));
         }
     }
 

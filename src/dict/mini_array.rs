@@ -20,7 +20,8 @@ const MIN_GAP_BYTES: usize = 9;
 /// Whether a block of `block_bytes` has become wasteful for `needed_bytes`.
 #[inline]
 pub(super) fn is_oversized(block_bytes: usize, needed_bytes: usize) -> bool {
-    block_bytes > needed_bytes + needed_bytes / 8 + 256
+    // The margin exceeds what a new block is given, so that no block moves back and forth.
+    block_bytes > Block::size_for(needed_bytes + 128)
 }
 
 /// The number of the bound at which `item` starts.

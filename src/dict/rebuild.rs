@@ -17,7 +17,7 @@ use crate::memory::Page;
 /// Keys that a rebuild leaves in the tail at least, so that a few deletes do not undo it.
 const RESERVE_KEYS: usize = 32;
 /// A growing facility is rebuilt when tier 1 is about this fraction of the top cubby.
-const GROWTH_DIVISOR: usize = 6;
+const GROWTH_DIVISOR: usize = 7;
 /// A shrinking facility moves about this fraction of its keys down to tier 1.
 const SHRINK_DIVISOR: usize = 10;
 
