@@ -13,9 +13,11 @@ mod sets;
 mod sort;
 
 mod expire;
+mod geo;
 mod keyspace;
 mod process;
 mod protocol;
+mod sorted_sets;
 mod stream_groups;
 mod streams;
 mod strings;

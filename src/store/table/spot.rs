@@ -2,7 +2,7 @@
 
 use super::{Content, Slot, Table, Vacancy};
 use crate::store::Text;
-use crate::store::key::Key;
+use crate::store::key::{Core, Key};
 
 /// Where a member of a collection is, or would be.
 pub(crate) struct Spot<'a> {
@@ -17,12 +17,28 @@ impl Table {
         let key = self.codec.encode(key);
         Spot { found: self.find(&key), key, table: self }
     }
+
+    /// Spells out in `buffer` the key that [`Spot::reference`] stands for.
+    pub(crate) fn referenced_key<'b>(&self, reference: u64, buffer: &'b mut Vec<u8>) -> &'b [u8] {
+        self.key(self.index.first(Core(reference)).expect("a referenced key is present"), buffer)
+    }
 }
 
 impl Spot<'_> {
     #[inline]
     pub(crate) fn value(&self) -> Option<Text<'_>> {
         Some(self.table.value(self.found.ok()?))
+    }
+
+    pub(crate) fn table(&self) -> &Table {
+        self.table
+    }
+
+    /// A word that stands for the key, once it is set, until it is cleared. The rare key whose core
+    /// belongs to another has none.
+    pub(crate) fn reference(&self) -> Option<u64> {
+        let owner = self.table.index.first(self.key.core).map(|slot| slot.payload);
+        (owner == self.found.ok().map(|slot| slot.payload)).then_some(self.key.core.0)
     }
 
     /// Returns whether the key is new.

@@ -1,14 +1,20 @@
 //! A large sorted set: a table to find a member's score, and a tree to keep the order.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
-use super::Order;
+use super::entry::{Entry, Member, spelling_out};
 use super::score::PackedScore;
 use super::tree::Tree;
+use super::{Cut, Order};
 use crate::store::Kind;
 use crate::store::table::Table;
 use crate::store::types::cursor::{Edition, Scanned};
 use crate::store::value::{Collection, Large};
+
+/// Members of these lengths are spelled out only in the table, and the tree refers to them there.
+/// Shorter ones are quicker to read from a leaf. Longer ones would be slow to spell out for each
+/// comparison with a member of the same score.
+const REFERENCED_BYTES: RangeInclusive<usize> = 41..=64 << 10;
 
 pub(crate) struct SortedSet {
     scores: Table,
@@ -43,20 +49,31 @@ impl SortedSet {
         let spot = self.scores.spot(member);
         let old = spot.value().map(PackedScore::read);
         let Some(score) = decide(old) else { return false };
+        let reference =
+            REFERENCED_BYTES.contains(&member.len()).then(|| spot.reference()).flatten();
         spot.set(PackedScore::new(score).as_text());
         if let Some(old) = old {
-            self.tree.remove(member, old);
+            self.tree.remove(Cut::before(member, old).with(&self.scores));
         }
-        self.tree.insert(member, score);
+        let entry =
+            Entry { score, member: reference.map_or(Member::Whole(member), Member::Reference) };
+        self.tree.insert(Cut::before(member, score).with(&self.scores), entry);
         true
     }
 
     pub(super) fn remove(&mut self, member: &[u8]) -> bool {
         let spot = self.scores.spot(member);
         let Some(score) = spot.value().map(PackedScore::read) else { return false };
-        spot.clear();
-        self.tree.remove(member, score);
-        true
+        self.tree.remove(Cut::before(member, score).with(spot.table()));
+        spot.clear()
+    }
+
+    pub(super) fn rank_of(&self, cut: Cut) -> usize {
+        self.tree.rank_of(cut.with(&self.scores))
+    }
+
+    pub(super) fn visit(&self, ranks: Range<usize>, order: Order, visit: impl FnMut(&[u8], f64)) {
+        self.tree.visit(ranks, order, &mut spelling_out(Some(&self.scores), visit));
     }
 
     pub(super) fn take_ranks(
@@ -65,7 +82,9 @@ impl SortedSet {
         order: Order,
         mut visit: impl FnMut(&[u8], f64),
     ) {
-        self.tree.visit(ranks.clone(), order, &mut |member, score| {
+        let mut buffer = Vec::new();
+        self.tree.visit(ranks.clone(), order, &mut |Entry { score, member }| {
+            let member = member.bytes(Some(&self.scores), &mut buffer);
             self.scores.remove(member);
             visit(member, score);
         });
@@ -91,11 +110,12 @@ impl Large for SortedSet {
     }
 
     fn duplicate(&self) -> Box<dyn Large> {
-        Box::new(Self {
-            scores: self.scores.clone(),
-            tree: self.tree.clone(),
-            edition: Edition::next(),
-        })
+        // Which keys may be referred to depends on the order of their arrival, so the copy is rebuilt.
+        let mut copy = Box::<Self>::default();
+        self.visit(0..self.len(), Order::Descending, |member, score| {
+            copy.update(member, |_| Some(score));
+        });
+        copy
     }
 
     /// An even position is twice a rank in the tree; an odd one belongs to the table.

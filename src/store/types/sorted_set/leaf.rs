@@ -5,7 +5,7 @@ use std::ops::{Deref, Range};
 use super::run::{Run, RunBuffer};
 use crate::memory::Block;
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(super) struct Leaf {
     block: Block,
     used_bytes: usize,

@@ -3,6 +3,8 @@
 //! A small set is one [run](run) in its key's record. A large one is a [`SortedSet`]. Ranges of every
 //! kind are first turned into ranks, which count from zero in ascending order. No score is NaN.
 
+mod cut;
+mod entry;
 mod large;
 mod leaf;
 mod run;
@@ -11,12 +13,13 @@ mod score;
 mod tests;
 mod tree;
 
-use std::cmp::Ordering;
 use std::mem;
 use std::ops::Range;
 
 use foldhash::HashSet;
 
+pub(crate) use cut::Cut;
+use entry::{Entry, Member, spelling_out};
 pub(crate) use large::SortedSet;
 use run::{Run, RunBuffer};
 
@@ -26,6 +29,10 @@ use crate::store::{Draft, View, reaper};
 /// An edit copies a packed set, so its size is capped whatever the limits say. This is room for the
 /// default limits: 128 members of 64 bytes.
 const MAX_PACKED_BYTES: usize = 10 << 10;
+/// A large set that takes more than this is not read through to see whether it could be packed.
+const MAX_REPACKED_BYTES: usize = 3 * MAX_PACKED_BYTES;
+/// Up to so many members cannot repay the fixed cost of a table, however long they are.
+const FEW_ENTRIES: usize = 64;
 /// The most that an entry takes beside its member.
 const MAX_ENTRY_OVERHEAD_BYTES: usize = 12;
 
@@ -33,7 +40,14 @@ const MAX_ENTRY_OVERHEAD_BYTES: usize = 12;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limits {
     pub(crate) max_entries: usize,
+    /// The longest member that may be added among more than a few.
     pub(crate) max_member_bytes: usize,
+}
+
+impl Limits {
+    fn allow(self, len: usize, member_bytes: usize) -> bool {
+        len <= self.max_entries && (len <= FEW_ENTRIES || member_bytes <= self.max_member_bytes)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,44 +64,6 @@ impl Order {
         match self {
             Self::Ascending => ranks.start + near..ranks.start + far,
             Self::Descending => ranks.end - far..ranks.end - near,
-        }
-    }
-}
-
-/// A place between entries: just before, or just after, those that equal it in the parts it has.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Cut<'a> {
-    score: Option<f64>,
-    member: Option<&'a [u8]>,
-    after_equals: bool,
-}
-
-impl<'a> Cut<'a> {
-    pub(crate) const START: Self = Self { score: None, member: None, after_equals: false };
-    pub(crate) const END: Self = Self { score: None, member: None, after_equals: true };
-
-    pub(crate) fn at_score(score: f64, after_equals: bool) -> Self {
-        Self { score: Some(score), member: None, after_equals }
-    }
-
-    /// Only meaningful in a set whose scores are all the same.
-    pub(crate) fn at_member(member: &'a [u8], after_equals: bool) -> Self {
-        Self { score: None, member: Some(member), after_equals }
-    }
-
-    fn before(member: &'a [u8], score: f64) -> Self {
-        Self { score: Some(score), member: Some(member), after_equals: false }
-    }
-
-    /// Whether it comes after an entry, whose member is compared only if need be.
-    #[inline(always)]
-    fn follows(self, score: f64, compare_member: impl FnOnce(&[u8]) -> Ordering) -> bool {
-        match self.score {
-            Some(own) if own != score => own > score,
-            _ => match self.member.map_or(Ordering::Equal, compare_member) {
-                Ordering::Equal => self.after_equals,
-                ordering => ordering.is_lt(),
-            },
         }
     }
 }
@@ -114,7 +90,7 @@ impl View<'_, SortedSet> {
             Self::Packed(packed) => Run(packed.body).find(member),
             Self::Large(large) => {
                 let score = large.score(member)?;
-                Some((large.tree.rank_of(Cut::before(member, score)), score))
+                Some((large.rank_of(Cut::before(member, score)), score))
             }
         }
     }
@@ -123,7 +99,7 @@ impl View<'_, SortedSet> {
     pub(crate) fn ranks_between(self, low: Cut, high: Cut) -> Range<usize> {
         let [start, end] = [low, high].map(|cut| match self {
             Self::Packed(packed) => Run(packed.body).seek(cut).0,
-            Self::Large(large) => large.tree.rank_of(cut),
+            Self::Large(large) => large.rank_of(cut),
         });
         start..end.max(start)
     }
@@ -131,16 +107,13 @@ impl View<'_, SortedSet> {
     /// Visits the members with these ranks, which must exist, and their scores. Finding the first
     /// takes logarithmic time, so a long traversal may go a slice of ranks at a time.
     #[inline]
-    pub(crate) fn visit(
-        self,
-        ranks: Range<usize>,
-        order: Order,
-        mut visit: impl FnMut(&[u8], f64),
-    ) {
+    pub(crate) fn visit(self, ranks: Range<usize>, order: Order, visit: impl FnMut(&[u8], f64)) {
         match self {
             _ if ranks.is_empty() => {}
-            Self::Packed(packed) => Run(packed.body).visit(ranks, order, &mut visit),
-            Self::Large(large) => large.tree.visit(ranks, order, &mut visit),
+            Self::Packed(packed) => {
+                Run(packed.body).visit(ranks, order, &mut spelling_out(None, visit))
+            }
+            Self::Large(large) => large.visit(ranks, order, visit),
         }
     }
 
@@ -218,13 +191,13 @@ impl Draft<SortedSet> {
         self.changed = true;
         if let Some((rank, _)) = old {
             body.remove_entries(rank..rank + 1);
-        } else if Run(body).len() >= limits.max_entries
-            || member.len() > limits.max_member_bytes.min(MAX_PACKED_BYTES)
+        } else if member.len() > MAX_PACKED_BYTES
+            || !limits.allow(Run(body).len() + 1, member.len())
         {
             self.unpack().update(member, |_| Some(score));
             return;
         }
-        body.add_entry(member, score);
+        add_packed(body, member, score);
         if body.len() > MAX_PACKED_BYTES {
             self.unpack();
         }
@@ -264,13 +237,13 @@ impl Draft<SortedSet> {
         ranks: Range<usize>,
         order: Order,
         limits: Limits,
-        mut visit: impl FnMut(&[u8], f64),
+        visit: impl FnMut(&[u8], f64),
     ) {
         match &mut self.layout {
             _ if ranks.is_empty() => return,
             Layout::Large(large) => large.take_ranks(ranks, order, visit),
             Layout::Packed(PackedBuf { body, .. }) => {
-                Run(body).visit(ranks.clone(), order, &mut visit);
+                Run(body).visit(ranks.clone(), order, &mut spelling_out(None, visit));
                 body.remove_entries(ranks);
             }
         }
@@ -291,7 +264,7 @@ impl Draft<SortedSet> {
     fn note_removal(&mut self, limits: Limits) {
         self.changed = true;
         let Layout::Large(large) = &self.layout else { return };
-        if large.len() > limits.max_entries / 2 || large.tree.memory_bytes() > MAX_PACKED_BYTES {
+        if large.len() > limits.max_entries / 2 || large.memory_bytes() > MAX_REPACKED_BYTES {
             return;
         }
         let (mut bytes, mut longest) = (0, 0);
@@ -299,12 +272,17 @@ impl Draft<SortedSet> {
             bytes += member.len() + MAX_ENTRY_OVERHEAD_BYTES;
             longest = longest.max(member.len());
         });
-        if bytes <= MAX_PACKED_BYTES / 2 && longest <= limits.max_member_bytes {
+        if bytes <= MAX_PACKED_BYTES / 2 && limits.allow(2 * large.len(), longest) {
             let mut packed = PackedBuf::default();
             self.view().visit(0..large.len(), Order::Descending, |member, score| {
-                packed.body.add_entry(member, score);
+                add_packed(&mut packed.body, member, score);
             });
             self.layout = Layout::Packed(packed);
         }
     }
+}
+
+#[inline]
+fn add_packed(body: &mut Vec<u8>, member: &[u8], score: f64) {
+    body.add_entry(Cut::before(member, score), Entry { score, member: Member::Whole(member) });
 }

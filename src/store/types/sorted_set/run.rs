@@ -1,70 +1,23 @@
 //! A run of entries in order: the whole of a packed sorted set, or one leaf of a large one.
 //!
 //! ```text
-//! | entries: u16 | prefix length: varint | prefix | score | rest of member | score | rest ...
+//! | count: u16 | prefix length: varint | prefix | entry | entry ...
 //! ```
 //!
-//! Every member starts with the prefix. The rest is an element, so `player:4815162342` costs the
-//! bytes of its number. A run without entries has no bytes at all.
+//! Every member that is spelled out starts with the prefix, so `player:4815162342` costs the bytes
+//! of its number. A run without entries has no bytes at all.
 
-use std::cmp::Ordering;
 use std::ops::{Deref, Range};
 
 use smallvec::SmallVec;
 
-use super::score::PackedScore;
+use super::entry::{Entry, Member};
 use super::{Cut, Order};
 use crate::store::Text;
 use crate::store::types::element;
 use crate::store::varint::Varint;
 
 const COUNT_BYTES: usize = size_of::<u16>();
-
-/// Room to spell a member out in.
-type Spelling = SmallVec<[u8; 128]>;
-
-/// A member, in two parts, and its score.
-#[derive(Clone, Copy)]
-pub(super) struct Entry<'a> {
-    pub(super) score: f64,
-    prefix: &'a [u8],
-    /// A packed element, or nothing.
-    rest: &'a [u8],
-}
-
-impl<'a> Entry<'a> {
-    pub(super) fn new(member: &'a [u8], score: f64) -> Self {
-        Self { score, prefix: member, rest: &[] }
-    }
-
-    #[inline]
-    fn rest(&self) -> Text<'a> {
-        if self.rest.is_empty() { Text::Bytes(&[]) } else { element::take(&mut { self.rest }) }
-    }
-
-    #[inline]
-    fn member<'b>(&'b self, buffer: &'b mut Spelling) -> &'b [u8] {
-        match (self.prefix, self.rest()) {
-            (whole, Text::Bytes([])) | ([], Text::Bytes(whole)) => whole,
-            (prefix, rest) => {
-                buffer.clear();
-                buffer.extend_from_slice(prefix);
-                buffer.extend_from_slice(&rest.bytes());
-                buffer
-            }
-        }
-    }
-
-    #[inline]
-    pub(super) fn precedes(&self, cut: Cut) -> bool {
-        cut.follows(self.score, |member| self.compare_member(member))
-    }
-
-    pub(super) fn compare_member(&self, member: &[u8]) -> Ordering {
-        let (head, tail) = member.split_at(self.prefix.len().min(member.len()));
-        self.prefix.cmp(head).then_with(|| (*self.rest().bytes()).cmp(tail))
-    }
-}
 
 #[derive(Clone)]
 pub(super) struct Entries<'a> {
@@ -77,11 +30,7 @@ impl<'a> Iterator for Entries<'a> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Entry<'a>> {
-        if self.unread.is_empty() {
-            return None;
-        }
-        let score = PackedScore::take(&mut self.unread);
-        Some(Entry { score, prefix: self.prefix, rest: element::take_encoded(&mut self.unread) })
+        (!self.unread.is_empty()).then(|| Entry::take(self.prefix, &mut self.unread))
     }
 }
 
@@ -105,19 +54,21 @@ impl<'a> Run<'a> {
         Entries { prefix, unread }
     }
 
-    /// The rank and score of a member.
+    /// The rank and score of a member, in a run without references.
     #[inline]
     pub(super) fn find(self, member: &[u8]) -> Option<(usize, f64)> {
         let entries = self.entries();
         let rest = Text::from(member.strip_prefix(entries.prefix)?);
         let len = Some(element::encoded_len(rest)).filter(|&len| len <= self.0.len())?;
-        let mut wanted = Spelling::from_elem(0, len);
+        let mut wanted = SmallVec::<[u8; 128]>::from_elem(0, len);
         element::write(&mut wanted, rest);
         let wanted = &wanted[..];
-        entries.enumerate().find_map(|(rank, entry)| {
+        entries.enumerate().find_map(|(rank, entry)| match entry.member {
             // Members that differ mostly do so at the end, which saves a call.
-            let found = entry.rest.last() == wanted.last() && entry.rest == wanted;
-            found.then_some((rank, entry.score))
+            Member::Split(_, rest) if rest.last() == wanted.last() && rest == wanted => {
+                Some((rank, entry.score))
+            }
+            _ => None,
         })
     }
 
@@ -126,28 +77,39 @@ impl<'a> Run<'a> {
     pub(super) fn seek(self, cut: Cut) -> (usize, usize) {
         let (mut entries, mut rank) = (self.entries(), 0);
         loop {
-            let offset = self.0.len() - entries.unread.len();
-            if !entries.next().is_some_and(|entry| entry.precedes(cut)) {
-                return (rank, offset);
+            let (unread, offset) = (entries.clone(), self.offset_of(&entries));
+            match entries.next() {
+                Some(entry) if entry.member.is_reference() && cut.turns_on_member(entry.score) => {
+                    let (skipped, offset) = self.bisect(unread, cut);
+                    return (rank + skipped, offset);
+                }
+                Some(entry) if entry.precedes(cut) => rank += 1,
+                _ => return (rank, offset),
             }
-            rank += 1;
         }
     }
 
-    pub(super) fn visit(
-        self,
-        ranks: Range<usize>,
-        order: Order,
-        visit: &mut impl FnMut(&[u8], f64),
-    ) {
-        let mut buffer = Spelling::new();
+    /// As [`Run::seek`], with few comparisons, since each may have to follow a reference.
+    #[inline(never)]
+    fn bisect(self, mut entries: Entries, cut: Cut) -> (usize, usize) {
+        let all: SmallVec<[Entry; 48]> = entries.clone().collect();
+        let rank = all.partition_point(|entry| entry.precedes(cut));
+        entries.by_ref().take(rank).for_each(drop);
+        (rank, self.offset_of(&entries))
+    }
+
+    #[inline]
+    fn offset_of(self, entries: &Entries) -> usize {
+        self.0.len() - entries.unread.len()
+    }
+
+    #[inline]
+    pub(super) fn visit(self, ranks: Range<usize>, order: Order, visit: &mut impl FnMut(Entry)) {
         let entries = self.entries().take(ranks.end).skip(ranks.start);
-        let spell_out = |entry: Entry| visit(entry.member(&mut buffer), entry.score);
         match order {
-            Order::Ascending => entries.for_each(spell_out),
+            Order::Ascending => entries.for_each(visit),
             Order::Descending => {
-                let entries: SmallVec<[Entry; 16]> = entries.collect();
-                entries.iter().rev().copied().for_each(spell_out)
+                entries.collect::<SmallVec<[Entry; 48]>>().iter().rev().copied().for_each(visit)
             }
         }
     }
@@ -172,20 +134,18 @@ pub(super) trait RunBuffer: Deref<Target = [u8]> + Default {
     /// Replaces a range of the bytes with `len` arbitrary ones, and returns those.
     fn replace(&mut self, range: Range<usize>, len: usize) -> &mut [u8];
 
-    /// Packs entries that are in order, under the longest prefix that they share.
+    /// Packs one or more entries that are in order, under the longest prefix that they share.
     fn pack<'a>(entries: impl Iterator<Item = Entry<'a>> + Clone) -> Self {
-        let (mut packed, mut first_buffer, mut buffer) =
-            (Self::default(), Spelling::new(), Spelling::new());
-        let Some(first) = entries.clone().next() else { return packed };
-        let (mut prefix, mut count) = (first.member(&mut first_buffer), 1u16);
-        for entry in entries.clone().skip(1) {
-            prefix = &prefix[..shared_len(prefix, entry.member(&mut buffer))];
-            count += 1;
+        let (mut packed, mut first_buffer, mut buffer) = (Self::default(), Vec::new(), Vec::new());
+        let mut members = entries.clone().map(|entry| entry.member).filter(|m| !m.is_reference());
+        let mut prefix =
+            members.next().map_or(&[][..], |first| first.bytes(None, &mut first_buffer));
+        for member in members {
+            prefix = &prefix[..shared_len(prefix, member.bytes(None, &mut buffer))];
         }
-        let mut body = Vec::with_capacity(16 * usize::from(count));
+        let (mut body, mut count) = (Vec::with_capacity(512), 0u16);
         for entry in entries {
-            body.extend_from_slice(&PackedScore::new(entry.score));
-            element::push(&mut body, Text::from(&entry.member(&mut buffer)[prefix.len()..]));
+            count += u16::from(entry.push(&mut body, prefix, &mut buffer));
         }
         let parts = [&count.to_le_bytes(), &*Varint::new(prefix.len() as u64), prefix, &body];
         let mut room = packed.replace(0..0, parts.iter().map(|part| part.len()).sum());
@@ -195,26 +155,17 @@ pub(super) trait RunBuffer: Deref<Target = [u8]> + Default {
         packed
     }
 
-    /// Adds a member that is not in the run.
+    /// Adds an entry at the cut that is just before it.
     #[inline]
-    fn add_entry(&mut self, member: &[u8], score: f64) {
+    fn add_entry(&mut self, cut: Cut, entry: Entry) {
         let run = Run(self);
-        let (rank, offset) = run.seek(Cut::before(member, score));
-        let (entries, len) = (run.entries(), run.len());
-        match member.strip_prefix(entries.prefix) {
-            Some(rest) if len > 0 => {
-                let (score, rest) = (PackedScore::new(score), Text::from(rest));
-                let room = self.replace(offset..offset, score.len() + element::encoded_len(rest));
-                let (score_room, rest_room) = room.split_at_mut(score.len());
-                score_room.copy_from_slice(&score);
-                element::write(rest_room, rest);
-                self.set_count(len + 1);
-            }
-            _ => {
-                let before = entries.clone().take(rank);
-                *self =
-                    Self::pack(before.chain([Entry::new(member, score)]).chain(entries.skip(rank)));
-            }
+        let ((rank, offset), entries, len) = (run.seek(cut), run.entries(), run.len());
+        let mut packed = Vec::with_capacity(64);
+        if len > 0 && entry.push(&mut packed, entries.prefix, &mut Vec::new()) {
+            self.replace(offset..offset, packed.len()).copy_from_slice(&packed);
+            self.set_count(len + 1);
+        } else {
+            *self = Self::pack(entries.clone().take(rank).chain([entry]).chain(entries.skip(rank)));
         }
     }
 

@@ -69,7 +69,6 @@ fn matches_model(seed: u64, member: impl Fn(&mut Rng) -> Vec<u8>, score: impl Fn
             if let Some(large) = large(&mut draft) {
                 compaction = large.compact(compaction).unwrap_or(0);
                 large.tree.check();
-                large.tree.clone().check();
             }
         }
     }
@@ -93,7 +92,8 @@ fn arbitrary_members_and_scores_match_the_model() {
 #[test]
 fn long_members_with_long_prefixes_match_the_model() {
     let member = |rng: &mut Rng| {
-        let prefix = vec![b'p'; [0, 700, 700, 700, 2040, 5000][rng.usize(..6)]];
+        let prefix =
+            vec![b'p'; if rng.u8(..100) == 0 { 70_000 } else { [0, 38, 38, 300][rng.usize(..4)] }];
         [prefix, rng.u16(..).to_string().into_bytes()].concat()
     };
     matches_model(3, member, |rng| rng.u8(..4).into());
@@ -130,6 +130,19 @@ fn a_shrinking_set_gives_memory_back_and_is_packed_at_half_the_limit() {
     draft.remove_ranks(0..1, LIMITS);
     assert!(large(&mut draft).is_none());
     assert_eq!(draft.view().rank_and_score(b"player:240"), Some((11, 240.0)));
+}
+
+#[test]
+fn a_long_member_is_stored_once_and_survives_a_copy() {
+    let (mut draft, rng) = (Draft::<SortedSet>::default(), &mut Rng::with_seed(6));
+    for _ in 0..2000 {
+        let member: Vec<u8> = (0..200).map(|_| rng.u8(128..)).collect();
+        draft.insert(&member, rng.u8(..).into(), LIMITS);
+    }
+    assert!(large(&mut draft).unwrap().memory_bytes() < 2000 * 280);
+    let copy: Box<dyn std::any::Any> = large(&mut draft).unwrap().duplicate();
+    let copy = Draft { layout: Layout::Large(copy.downcast().unwrap()), changed: false };
+    assert_eq!(listed(&copy, 0..2000, Order::Ascending), listed(&draft, 0..2000, Order::Ascending));
 }
 
 #[test]

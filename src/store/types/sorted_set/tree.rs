@@ -7,8 +7,9 @@
 use std::mem;
 use std::ops::Range;
 
+use super::entry::{Entry, Member};
 use super::leaf::Leaf;
-use super::run::{Entry, RunBuffer};
+use super::run::RunBuffer;
 use super::{Cut, Order};
 
 /// The most entries in a leaf, and children in a branch. Unit tests want deep trees.
@@ -17,14 +18,12 @@ const MAX_LEAF_BYTES: usize = 2048;
 /// A branch's list of children grows in steps of this many.
 const SPARE_CHILDREN: usize = 4;
 
-#[derive(Clone)]
 struct Node {
     lowest_score: f64,
     len: usize,
     body: Body,
 }
 
-#[derive(Clone)]
 enum Body {
     Leaf(Leaf),
     Branch(Tree),
@@ -156,12 +155,7 @@ impl Tree {
             }
     }
 
-    pub(super) fn visit(
-        &self,
-        ranks: Range<usize>,
-        order: Order,
-        visit: &mut impl FnMut(&[u8], f64),
-    ) {
+    pub(super) fn visit(&self, ranks: Range<usize>, order: Order, visit: &mut impl FnMut(Entry)) {
         let (indices, skipped) = self.children_with(&ranks);
         let children = &self.children[indices];
         let mut visit_child = |child: &Node, start: usize| {
@@ -186,15 +180,15 @@ impl Tree {
         }
     }
 
-    /// Adds a member that is not in the tree.
-    pub(super) fn insert(&mut self, member: &[u8], score: f64) {
-        self.insert_below(member, score);
+    /// Adds an entry at the cut that is just before it.
+    pub(super) fn insert(&mut self, cut: Cut, entry: Entry) {
+        self.insert_below(cut, entry);
         self.settle_root();
     }
 
-    /// Removes an entry that is in the tree.
-    pub(super) fn remove(&mut self, member: &[u8], score: f64) {
-        self.remove_below(Cut { after_equals: true, ..Cut::before(member, score) });
+    /// Removes the entry that a cut is just before.
+    pub(super) fn remove(&mut self, cut: Cut) {
+        self.remove_below(cut.after());
         self.settle_root();
     }
 
@@ -222,9 +216,10 @@ impl Tree {
     /// The last child that starts before a cut, or else the first.
     #[inline]
     fn child_at(&self, cut: Cut) -> usize {
-        self.children.get(1..).unwrap_or_default().partition_point(|child| {
-            cut.follows(child.lowest_score, |member| child.first().compare_member(member))
-        })
+        self.children
+            .get(1..)
+            .unwrap_or_default()
+            .partition_point(|child| cut.follows(child.lowest_score, || child.first().member))
     }
 
     /// The children that hold some of these ranks, and how many entries come before them.
@@ -241,13 +236,13 @@ impl Tree {
         (first..end, skipped)
     }
 
-    fn insert_below(&mut self, member: &[u8], score: f64) {
-        let cut = Cut::before(member, score);
+    fn insert_below(&mut self, cut: Cut, entry: Entry) {
         let index = self.child_at(cut);
-        let alone = || Node::leaf([Entry::new(member, score)].into_iter());
+        let alone = || Node::leaf([entry].into_iter());
         let Some(child) = self.children.get(index) else { return self.add_child(0, alone()) };
         if let Body::Leaf(leaf) = &child.body
-            && member.len().max(leaf.len()) > MAX_LEAF_BYTES
+            && (leaf.len() > MAX_LEAF_BYTES
+                || matches!(entry.member, Member::Whole(member) if member.len() > MAX_LEAF_BYTES))
         {
             let (rank, _) = leaf.run().seek(cut);
             if (1..child.len).contains(&rank) {
@@ -260,8 +255,8 @@ impl Tree {
         self.edit_child(index, |child| {
             child.len += 1;
             match &mut child.body {
-                Body::Leaf(leaf) => leaf.add_entry(member, score),
-                Body::Branch(tree) => tree.insert_below(member, score),
+                Body::Leaf(leaf) => leaf.add_entry(cut, entry),
+                Body::Branch(tree) => tree.insert_below(cut, entry),
             }
         });
         self.split_if_overfull(index);
@@ -373,12 +368,6 @@ impl Tree {
         while let [Node { body: Body::Branch(only), .. }] = &mut self.children[..] {
             *self = mem::take(only);
         }
-    }
-}
-
-impl Clone for Tree {
-    fn clone(&self) -> Self {
-        Self::of(self.children.clone())
     }
 }
 

@@ -1,4 +1,4 @@
-from differential.check import Check, in_any_order, same_outline
+from differential.check import Check, same_outline
 from differential.dice import Dice
 from support.resp import Reply, Word, Words
 
@@ -13,8 +13,10 @@ WEIGHTS: list[Word] = [1, 2, 0.5, 3, "inf", "x"]
 
 def member(dice: Dice) -> Word:
     if dice.chance(0.02):
-        return dice.one_of("", b"\x00\xff", "007", "x" * 65, "x" * 3000, "x" * 3001)
-    return dice.one_of("player:{}", "player:{}", "{}").format(dice.randrange(dice.one_of(10, 10, 400)))
+        return dice.one_of("", b"\x00\xff", "007", "x" * 65, "x" * 3000, "x" * 70_000)
+    return dice.one_of("player:{}", "player:{}", "{}", "long-" * 9 + "{}").format(
+        dice.randrange(dice.one_of(10, 10, 400))
+    )
 
 
 def score(dice: Dice) -> Word:
@@ -41,7 +43,9 @@ def bounds(dice: Dice, by: str) -> Words:
 def ranges(dice: Dice) -> Words:
     by = dice.one_of("RANK", "SCORE", "LEX")
     key = dice.choice(LEVEL_KEYS) if by == "LEX" else dice.key()
-    limit = dice.maybe("LIMIT", dice.integer(4), dice.integer(9), probability=0.05 if by == "RANK" else 0.4)
+    # A negative offset gives nothing, but in Valkey only while the set is small.
+    offset = dice.one_of(0, 0, 1, 3, 50, 2**63 - 1, "x")
+    limit = dice.maybe("LIMIT", offset, dice.integer(9), probability=0.05 if by == "RANK" else 0.4)
     kind = () if by == "RANK" else (f"BY{by}",)
     span, options = bounds(dice, by), (*kind, *dice.maybe("REV"), *limit)
     return dice.one_of(
@@ -79,7 +83,13 @@ def pops(dice: Dice) -> Words | list[Check]:
 
 
 def same_page(ours: Reply, theirs: Reply) -> bool:
-    return ours.content[0] == theirs.content[0] and in_any_order(2)(ours.content[1], theirs.content[1])
+    """Valkey's ZSCAN spells a score with more digits once the set is large."""
+
+    def page(reply: Reply) -> object:
+        cursor, items = reply.plain()
+        return cursor, sorted(zip(items[::2], map(float, items[1::2]), strict=True))
+
+    return page(ours) == page(theirs)
 
 
 def step(dice: Dice) -> Words | Check | list[Check]:
