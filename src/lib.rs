@@ -7,6 +7,7 @@ pub mod memory;
 mod persistence;
 mod protocol;
 mod rdb;
+mod replication;
 mod server;
 pub mod store;
 mod text;

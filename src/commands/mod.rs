@@ -13,6 +13,7 @@ pub(crate) mod blocking;
 mod connection;
 mod dump;
 mod migrate;
+pub(crate) mod replication;
 pub(crate) mod saving;
 
 mod expire;
@@ -56,6 +57,7 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Server, admin::memory::COMMANDS),
     (Group::Server, admin::process::COMMANDS),
     (Group::Server, saving::COMMANDS),
+    (Group::Server, replication::COMMANDS),
     (Group::Generic, keyspace::COMMANDS),
     (Group::Generic, dump::COMMANDS),
     (Group::Generic, migrate::COMMANDS),

@@ -26,9 +26,6 @@ const REFUSED: &[(&str, &[&str], &str)] = &[
     ("tls-*", &["", "no"], "this kind of TLS set-up is not supported"),
     ("user", &[], "this kind of access control is not supported"),
     ("aclfile", &[""], "this kind of access control is not supported"),
-    ("min-*-to-write", &["0"], "writes are not held back for replicas"),
-    ("replicaof", &["no one"], "this kind of replication is not supported"),
-    ("slaveof", &["no one"], "this kind of replication is not supported"),
     ("maxmemory", &["0"], "this kind of memory limit is not supported"),
 ];
 
@@ -41,11 +38,11 @@ const MEANINGLESS: &str = "
     crash-*-enabled hide-user-data-from-log log-timestamp-format ignore-warnings
     oom-score-adj* disable-thp *cpulist mptcp rdma-* availability-zone cluster-*
     extended-redis-compatibility enable-debug-command enable-module-command commandlog-*
-    shutdown-timeout propagation-error-behavior dual-channel-replication-enabled import-mode
+    propagation-error-behavior dual-channel-replication-enabled import-mode
     rdb-*
     aof-* auto-aof-* appenddirname appendfilename appendfsync no-appendfsync-on-rewrite
-    repl-* replica-* slave-* min-*-max-lag
-    maxmemory-* lfu-* timeout client-output-buffer-limit
+    repl-* replica-* slave-*
+    maxmemory-* lfu-* timeout
     acllog-max-len acl-pubsub-default latency-* slowlog-* notify-keyspace-events
     tracking-table-max-keys
 ";

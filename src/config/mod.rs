@@ -1,11 +1,13 @@
 //! Settings: one table that serves flags, the configuration file, CONFIG and `--help`.
 
+mod address;
 mod file;
 mod flags;
 mod foreign;
 pub(crate) mod kinds;
 mod live;
 mod load;
+mod output_limits;
 mod rewrite;
 mod saving;
 mod setting;
@@ -13,6 +15,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use address::Address;
 pub(crate) use live::{LiveSettings, SettingsView};
 pub use load::{Config, ConfigError};
 pub(crate) use rewrite::rewrite;

@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 
 use tracing::Level;
 
+use super::address::{Address, Primary};
 use super::kinds::{Choice, Folder, Int, Kind, Mode, Size, Text, YesNo};
+use super::output_limits::{ByClass, OutputLimits};
 use super::saving::{FileName, SaveRule, SaveRules};
 use super::setting::{Setting, Traits, settings};
 
@@ -96,6 +98,9 @@ settings! {
     proto_max_bulk_len: usize = Size(1 << 20, MAX), "512mb";
     /// Most bytes of requests that may wait for one client, before it is disconnected.
     client_query_buffer_limit: usize = Size(1 << 20, MAX), "1gb";
+    /// For a class (normal, replica or pubsub): the unsent bytes at which a client is closed, and
+    /// those at which it is closed after so many seconds. 0 for no limit.
+    client_output_buffer_limit: OutputLimits = ByClass, "normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60", WORDS | REPEATS;
 
     // Scripts
 
@@ -150,10 +155,38 @@ settings! {
 
     // Replication
 
+    /// Host and port of a primary to follow. While the server runs, use the REPLICAOF command.
+    replicaof: Option<Address> = Primary, "", FIXED | WORDS, ["slaveof"];
+    /// Password to give the primary.
+    masterauth: String = Text, "", SECRET, ["primaryauth"];
+    /// User to log in to the primary as.
+    masteruser: String = Text, "", ["primaryuser"];
     /// Refuse clients' writes on a replica.
     replica_read_only: bool = YesNo, "yes", ["slave-read-only"];
     /// Answer from the data at hand while the link to the primary is down.
     replica_serve_stale_data: bool = YesNo, "yes", ["slave-serve-stale-data"];
+    /// Sentinel promotes the replica with the lowest priority, but never one with 0.
+    replica_priority: u32 = Int(0, MAX_INT), "100", ["slave-priority"];
+    /// Let Sentinel tell clients of this replica.
+    replica_announced: bool = YesNo, "yes";
+    /// Host that the primary lists this replica under; empty for the one it sees.
+    replica_announce_ip: String = Text, "", ["slave-announce-ip"];
+    /// Port that the primary lists this replica under; 0 for the one it listens on.
+    replica_announce_port: u16 = Int(0, 65535), "0", ["slave-announce-port"];
+    /// How much of the stream is kept for replicas that reconnect.
+    repl_backlog_size: usize = Size(1, MAX), "1mb";
+    /// Seconds without replicas after which a primary frees the backlog; 0 for never.
+    repl_backlog_ttl: u64 = Int(0, MAX), "3600";
+    /// Seconds of silence after which either side gives a link up.
+    repl_timeout: u64 = Int(1, MAX_INT), "60";
+    /// Seconds between a primary's pings.
+    repl_ping_replica_period: u64 = Int(1, MAX_INT), "10", ["repl-ping-slave-period"];
+    /// Refuse writes while fewer replicas than this are good.
+    min_replicas_to_write: usize = Int(0, MAX_INT), "0", ["min-slaves-to-write"];
+    /// A good replica has acknowledged within so many seconds; 0 turns the check off.
+    min_replicas_max_lag: u64 = Int(0, MAX_INT), "10", ["min-slaves-max-lag"];
+    /// Seconds that a shutdown waits for replicas to catch up.
+    shutdown_timeout: u64 = Int(0, MAX_INT), "10";
 }
 
 impl Settings {

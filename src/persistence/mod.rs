@@ -17,6 +17,9 @@ use crate::commands::framework::Shared;
 /// A named fact that a snapshot carries beside its keys.
 pub(crate) type AuxField = (String, Vec<u8>);
 
+/// The field that names the replication stream which a snapshot was cut from.
+pub(crate) const STREAM_ID_FIELD: &str = "repl-id";
+
 /// Loads what the last run left. After an error the server is stopping, and saves nothing.
 pub(crate) fn restore(server: &Arc<Shared>, mut loading: Loading) -> Result<(), String> {
     let saver = server.service::<Saver>().expect("the services have started");

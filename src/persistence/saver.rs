@@ -54,6 +54,7 @@ impl Saver {
         };
         loading.expect_bytes(file.metadata().map_or(0, |metadata| metadata.len()));
         let mut source = BufReader::with_capacity(READ_BUFFER_BYTES, file);
+        let _expiry_hold = server.store.hold_expiry();
         let loaded = loading
             .snapshot(&mut source, Expired::Drop)
             .map_err(|error| format!("{name}, {error}"))?;
@@ -61,6 +62,7 @@ impl Saver {
         tracing::info!("Loaded {} keys from {name} in {seconds:.3} seconds", loaded.keys);
         let changes = server.store.stats().counters.changes;
         self.status.lock().note_load(&loaded, changes);
+        server.services().iter().for_each(|service| service.snapshot_loaded(server, &loaded.aux));
         Ok(loaded)
     }
 
@@ -94,7 +96,7 @@ impl Saver {
             snapshot::write(server, &mut sink, Haste::Urgent, |txn| {
                 changes = txn.stats().counters.changes;
                 at_instant();
-                Vec::new()
+                server.services().iter().flat_map(|service| service.snapshot_fields()).collect()
             })?;
             sink.file.commit()
         });
@@ -110,7 +112,7 @@ impl Saver {
     fn end(&self, server: &Shared, saved_changes: Option<u64>) {
         let mut status = self.status.lock();
         // A replica that has begun to load has nothing worth saving, and its disk is not at fault.
-        status.is_cancelled |= server.durability.is(Condition::LOADING);
+        status.is_cancelled |= server.has_partial_data();
         status.end(server.store.now_ms(), saved_changes);
         status.refuse_writes_if_failed(server, &server.settings.current());
         self.ended.notify_all();
@@ -173,7 +175,9 @@ impl Saves for Saver {
 
 impl Service for Saver {
     fn tick(&self, server: &Arc<Shared>) {
-        if server.durability.is(Condition::LOADING | Condition::SNAPSHOT | Condition::CLOSING) {
+        if server.has_partial_data()
+            || server.durability.is(Condition::SNAPSHOT | Condition::CLOSING)
+        {
             return;
         }
         let status = *self.status.lock();
@@ -219,9 +223,7 @@ impl Service for Saver {
     ) -> BoxFuture<Result<(), String>> {
         let is_wanted = options.save.unwrap_or(!server.settings.current().save.is_empty());
         // Half of the data must not take the place of all of it.
-        let saver = server
-            .service::<Self>()
-            .filter(|_| is_wanted && !server.durability.is(Condition::LOADING));
+        let saver = server.service::<Self>().filter(|_| is_wanted && !server.has_partial_data());
         let shared = server.clone();
         let saving = server.runtime.spawn_blocking(move || {
             let Some(saver) = saver else { return Ok(()) };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use crate::commands::framework::Shared;
+use crate::commands::framework::{Condition, Shared};
 use crate::memory;
 
 const TICK: Duration = Duration::from_millis(100);
@@ -45,7 +45,9 @@ fn run(server: &Arc<Shared>) {
             server.stats.peak_memory_bytes(memory::usage().total_bytes());
             server.services().iter().for_each(|service| service.tick(server));
         }
-        let has_backlog = server.store.maintain(BUDGET);
+        // A key that expired after the last snapshot would put replicas ahead of it.
+        let is_closing = server.durability.is(Condition::CLOSING);
+        let has_backlog = !is_closing && server.store.maintain(BUDGET);
         let until_tick = next_tick.saturating_duration_since(Instant::now());
         thread::park_timeout(if has_backlog { BACKLOG_REST } else { until_tick });
     }

@@ -15,6 +15,7 @@ use super::workers::{self, Worker};
 use crate::commands::framework::{Shared, ShutdownOptions};
 use crate::config::{Config, Settings};
 use crate::persistence::{self, load::Loading, saver::Saver};
+use crate::replication::Replication;
 use crate::store::{Clock, Store};
 
 /// How long a stop waits for a thread to finish its command.
@@ -120,8 +121,8 @@ impl Builder {
 
         let mut server = Server::new(settings, file, clock)
             .map_err(|error| StartError::new("start threads", error))?;
-        start_services(&server.shared)?;
         let loading = Loading::begin(&server.shared);
+        start_services(&server.shared)?;
         server.listen(listeners, metrics_listeners)?;
         persistence::restore(&server.shared, loading)
             .map_err(|cause| StartError::new("load the data", cause))?;
@@ -133,6 +134,8 @@ impl Builder {
 fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     server.add_service(Arc::new(super::logging::LogLevel));
     server.add_service(Arc::new(crate::commands::scripting::ScriptFigures));
+    // Before the saver: a shutdown waits for replicas, then saves.
+    Replication::install(server).map_err(|error| StartError::new("start threads", error))?;
     Saver::install(server).map_err(|cause| StartError::new("lock the snapshot file", cause))?;
     server.add_service(server.blocking.clone());
     Ok(())

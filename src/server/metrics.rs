@@ -6,7 +6,9 @@ use std::fmt::Write;
 use metrics::{counter, describe_counter, describe_gauge, gauge};
 use metrics_exporter_prometheus::PrometheusBuilder;
 
-use crate::commands::framework::{ClientFlags, Counter, Histogram, Shared, Totals};
+use crate::commands::framework::{
+    ClientFlags, Counter, Histogram, Shared, Totals, set_counter, set_gauge,
+};
 use crate::memory;
 
 pub(super) fn render(server: &Shared) -> String {
@@ -18,16 +20,6 @@ pub(super) fn render(server: &Shared) -> String {
         server.services().iter().for_each(|service| service.publish_metrics(server));
     });
     recorder.handle().render() + &render_latency(&totals)
-}
-
-fn set_gauge(name: &'static str, help: &'static str, value: f64) {
-    describe_gauge!(name, help);
-    gauge!(name).set(value);
-}
-
-fn set_counter(name: &'static str, help: &'static str, value: u64) {
-    describe_counter!(name, help);
-    counter!(name).absolute(value);
 }
 
 fn publish_data(server: &Shared) {

@@ -9,6 +9,8 @@ mod connection;
 mod hashes;
 mod hyperloglog;
 mod lists;
+mod replica;
+mod replication;
 mod sets;
 mod sort;
 

@@ -24,7 +24,7 @@ const SECTIONS: &[(Section, bool, Fill)] = &[
     (Section::Memory, true, memory),
     (Section::Persistence, true, persistence),
     (Section::Stats, true, stats),
-    (Section::Replication, true, replication),
+    (Section::Replication, true, |_, _| {}),
     (Section::CPU, true, cpu),
     (Section::Modules, true, |_, _| {}),
     (Section::Commandstats, false, commandstats),
@@ -159,11 +159,6 @@ fn stats(ctx: &Context, info: &mut Info) {
     info.field("keyspace_hits", store.counters.hits);
     info.field("keyspace_misses", store.counters.misses);
     info.field("dictionary_rebuilds", store.rebuilds);
-}
-
-fn replication(_: &Context, info: &mut Info) {
-    info.field("role", "master");
-    info.field("connected_slaves", 0);
 }
 
 fn cpu(_: &Context, info: &mut Info) {

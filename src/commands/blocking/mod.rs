@@ -35,6 +35,10 @@ pub(super) const COMMANDS: &[Command] = &[
         .doc("5.0.0", "Ends a client's wait for a key, as a timeout or with an error."),
 ];
 
+pub(crate) const ROLE_CHANGED: CommandError = CommandError::fixed(
+    "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)",
+);
+
 /// What a command waits for.
 #[derive(Clone, Copy)]
 pub(crate) struct Wait<'a> {
@@ -156,12 +160,9 @@ impl Blocking {
     /// Ends every wait with an error, for a server that becomes a replica. With every shard locked,
     /// no waiter is left to take what the primary sends.
     pub(crate) fn fail_all(&self, session: &Session) {
-        const ERROR: CommandError = CommandError::fixed(
-            "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)",
-        );
         let waiters: Vec<_> = self.by_client.lock().values().cloned().collect();
         for waiter in waiters {
-            self.fail(&waiter, session, &ERROR);
+            self.fail(&waiter, session, &ROLE_CHANGED);
         }
     }
 

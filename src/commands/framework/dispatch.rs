@@ -6,7 +6,7 @@ use super::{
     BoxFuture, Caller, Command, CommandError, Condition, Context, Flags, Outcome, Session, Shared,
     Transaction, authorize, check_state, resolve,
 };
-use crate::protocol::{Args, Reply};
+use crate::protocol::{ArgList, Args, Reply};
 use crate::store::{ShardSet, Txn};
 
 /// What becomes of a request that was not refused.
@@ -120,6 +120,26 @@ pub(crate) fn call(
     let elapsed_ns = session.stopwatch.stop(started);
     if !session.is_retry {
         session.stats.record_call(command, elapsed_ns);
+    }
+    outcome
+}
+
+/// Calls commands whose effects form one group, up to the first that fails. None of them blocks.
+/// The error comes with the command's index.
+pub(crate) fn call_together(
+    server: &Arc<Shared>,
+    session: &mut Session,
+    txn: &mut Txn,
+    reply: &mut Reply,
+    requests: &[(&'static Command, ArgList)],
+) -> Result<(), (usize, CommandError)> {
+    session.call_depth += 1;
+    let outcome = requests.iter().enumerate().try_for_each(|(index, (command, args))| {
+        call(server, session, txn, reply, command, args).map_err(|error| (index, error))
+    });
+    session.call_depth -= 1;
+    if !session.effects.is_empty() {
+        server.propagation.publish(session);
     }
     outcome
 }

@@ -95,7 +95,7 @@ impl Durability {
     }
 
     #[inline]
-    pub(super) fn check(&self, flags: Flags) -> Result<(), CommandError> {
+    pub(crate) fn check(&self, flags: Flags) -> Result<(), CommandError> {
         if !self.is(Condition::LOADING | Condition::CANNOT_SAVE | Condition::CANNOT_LOG) {
             return Ok(());
         }

@@ -1,6 +1,8 @@
-//! The sections of INFO, and the fields of one.
+//! The sections of INFO, the fields of one, and figures for `/metrics`.
 
 use std::fmt::Display;
+
+use metrics::{counter, describe_counter, describe_gauge, gauge};
 
 /// In the order that INFO shows them. A variant's name is the section's title.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,4 +58,14 @@ impl Info {
             *text += "\r\n";
         }
     }
+}
+
+pub(crate) fn set_gauge(name: &'static str, help: &'static str, value: f64) {
+    describe_gauge!(name, help);
+    gauge!(name).set(value);
+}
+
+pub(crate) fn set_counter(name: &'static str, help: &'static str, value: u64) {
+    describe_counter!(name, help);
+    counter!(name).absolute(value);
 }

@@ -123,6 +123,10 @@ impl Propagation {
         Targets::from_bits_retain(self.listening.load(Ordering::Acquire))
     }
 
+    pub(crate) fn is_logging(&self) -> bool {
+        self.listening().contains(Targets::LOG)
+    }
+
     /// Hands the session's effects to the sinks.
     pub(super) fn publish(&self, session: &mut Session) {
         let Effects { bytes, entries, swaps_databases } = &mut session.effects;

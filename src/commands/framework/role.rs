@@ -1,8 +1,10 @@
 //! What replication means for commands: they may be refused.
 
 use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use super::{ClientFlags, CommandError, Flags, Outcome, Session};
+use crate::commands::replication::Replicates;
 
 const NO_REPLICAS: CommandError =
     CommandError::fixed("NOREPLICAS Not enough good replicas to write.");
@@ -31,7 +33,10 @@ bitflags::bitflags! {
 
 /// The server's part in replication.
 #[derive(Default)]
-pub(crate) struct Role(AtomicU8);
+pub(crate) struct Role {
+    standing: AtomicU8,
+    pub(crate) replication: OnceLock<Arc<dyn Replicates>>,
+}
 
 impl Role {
     #[inline]
@@ -39,13 +44,17 @@ impl Role {
         self.standing().contains(Standing::REPLICA)
     }
 
+    pub(super) fn is_incomplete(&self) -> bool {
+        self.standing().contains(Standing::INCOMPLETE)
+    }
+
     #[inline]
     fn standing(&self) -> Standing {
-        Standing::from_bits_retain(self.0.load(Ordering::Acquire))
+        Standing::from_bits_retain(self.standing.load(Ordering::Acquire))
     }
 
     pub(crate) fn set(&self, standing: Standing) {
-        self.0.store(standing.bits(), Ordering::Release);
+        self.standing.store(standing.bits(), Ordering::Release);
     }
 
     #[inline]

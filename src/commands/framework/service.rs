@@ -39,6 +39,14 @@ pub(crate) trait Service: Any + Send + Sync {
     /// Sets figures for `/metrics` with the `metrics` crate's macros. No shard is locked.
     fn publish_metrics(&self, _server: &Shared) {}
 
+    /// Named facts for the snapshot file to carry. Every shard is locked, at the snapshot's instant.
+    fn snapshot_fields(&self) -> Vec<(String, Vec<u8>)> {
+        Vec::new()
+    }
+
+    /// Takes the facts of the snapshot file that the server starts from, before any key expires.
+    fn snapshot_loaded(&self, _server: &Shared, _fields: &[(String, Vec<u8>)]) {}
+
     /// Makes ready to stop. An error calls the shutdown off, unless it is forced.
     fn prepare_shutdown(
         &self,

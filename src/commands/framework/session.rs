@@ -8,6 +8,7 @@ use super::stats::Stopwatch;
 use super::{
     BoxFuture, Client, ClientFlags, Effects, Shared, Targets, ThreadStats, Transaction, Watched,
 };
+use crate::commands::replication::Introduction;
 use crate::config::SettingsView;
 use crate::protocol::Reply;
 
@@ -65,6 +66,7 @@ pub(crate) struct Session {
     /// What is queued, between MULTI and EXEC.
     pub(crate) transaction: Option<Box<Transaction>>,
     pub(crate) watched: Option<Box<Watched>>,
+    pub(crate) introduction: Option<Box<Introduction>>,
     /// Whether the commands that run now come from `redis.call`.
     pub(crate) is_in_script: bool,
 
@@ -94,6 +96,7 @@ impl Session {
             is_retry: false,
             transaction: None,
             watched: None,
+            introduction: None,
             is_in_script: false,
             propagates_to: Targets::all(),
             log_position: 0,

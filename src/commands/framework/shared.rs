@@ -79,6 +79,11 @@ impl Shared {
         !self.settings.current().requirepass.is_empty()
     }
 
+    /// Whether the data is being loaded, or a replica's was left half done. It is not to be saved.
+    pub(crate) fn has_partial_data(&self) -> bool {
+        self.durability.is(Condition::LOADING) || self.role.is_incomplete()
+    }
+
     pub(crate) fn add_service(&self, service: Arc<dyn Service>) {
         self.services.write().push(service);
     }

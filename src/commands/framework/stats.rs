@@ -29,6 +29,11 @@ pub(crate) enum Counter {
     Writes,
     QueryBufferDisconnections,
     EvictedScripts,
+    FullSyncs,
+    PartialSyncs,
+    PartialSyncsRefused,
+    ReplicationInputBytes,
+    ReplicationOutputBytes,
     ErrorReplies,
 }
 

@@ -171,9 +171,15 @@ impl Drop for Lock {
 }
 
 /// A file without a name, which goes when it is closed.
-pub(crate) fn unnamed(folder: &Path) -> io::Result<File> {
+fn unnamed(folder: &Path) -> io::Result<File> {
     let path = folder.join(format!("cubby-{}.tmp", Shared::random_id()));
     let file = File::options().read(true).write(true).create_new(true).mode(0o600).open(&path)?;
     fs::remove_file(path)?;
     Ok(file)
+}
+
+/// An unnamed file in `folder`, or else in the system's folder for such files: a server that only
+/// replicates may have no folder of its own that it can write to.
+pub(crate) fn scratch(folder: &Path) -> io::Result<File> {
+    unnamed(folder).or_else(|_| unnamed(&std::env::temp_dir()))
 }

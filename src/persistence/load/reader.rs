@@ -4,8 +4,8 @@ use std::io::BufRead;
 
 use super::staging::{Staged, StagedValue, Staging};
 use crate::config::Settings;
-use crate::persistence::AuxField;
 use crate::persistence::record::ACTIVITY_FIELD;
+use crate::persistence::{AuxField, STREAM_ID_FIELD};
 use crate::rdb::{self, Decoded, Decoder, Input, opcodes, types};
 use crate::store::Store;
 use crate::text::quote;
@@ -171,6 +171,10 @@ impl Reader<'_> {
 
     fn read_aux(&mut self) -> Result<(), Cause> {
         let (name, value) = (self.input.string()?, self.input.string()?);
+        if name == STREAM_ID_FIELD.as_bytes() {
+            // Replicas have these keys too, and must be told as each expires.
+            self.expired_before_ms = 0;
+        }
         if name == ACTIVITY_FIELD.as_bytes() {
             self.decoder.activity_times = value;
         } else if self.loaded.aux.len() < MAX_AUX_FIELDS {

@@ -63,8 +63,8 @@ pub(crate) fn write(
         thread.spawn_scoped(scope, move || started.recv().map(Sweeper::run))?;
 
         let mut txn = store.lock(ShardSet::ALL, store.now_ms());
-        if server.durability.is(Condition::LOADING) || server.is_stopping() {
-            return Err(io::Error::other("the server is loading data or stopping"));
+        if server.has_partial_data() || server.is_stopping() {
+            return Err(io::Error::other("the data is incomplete, or the server is stopping"));
         }
         let stats = txn.stats();
         let mut fields = usual_fields(&txn);

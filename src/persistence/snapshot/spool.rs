@@ -68,10 +68,7 @@ impl Spool {
     }
 
     fn file(&self) -> io::Result<&File> {
-        // A server that only feeds replicas may have no folder that it can write to.
-        let create =
-            || files::unnamed(&self.folder).or_else(|_| files::unnamed(&std::env::temp_dir()));
-        self.file.get_or_init(create).as_ref().map_err(|error| {
+        self.file.get_or_init(|| files::scratch(&self.folder)).as_ref().map_err(|error| {
             io::Error::new(error.kind(), format!("cannot create a temporary file: {error}"))
         })
     }
