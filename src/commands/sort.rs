@@ -241,10 +241,9 @@ fn sorted<'e>(
 }
 
 fn score(weight: Text) -> Result<f64, CommandError> {
-    let score = match (weight, &*weight.bytes()) {
-        (Text::Integer(integer), _) => Some(integer as f64),
-        (_, b"") => Some(0.0),
-        (_, text) => parse_f64(text.trim_ascii_start()),
+    let score = match weight {
+        Text::Integer(integer) => Some(integer as f64),
+        _ => parse_f64(&weight.bytes()),
     };
     // Adding zero makes the two zeros one.
     (score.map(|score| score + 0.0))

@@ -11,7 +11,7 @@ fn elements_sort_as_numbers_or_as_bytes() {
     client.check("SORT l BY nosort DESC LIMIT 1 -1", "['-1.5', '9', '10']");
     client.check("SORT l LIMIT 9223372036854775807 9223372036854775807", "[]");
     client.check_error("SORT_RO l STORE out", "ERR syntax error");
-    client.check("RPUSH l x", "5");
+    client.check("RPUSH l ''", "5");
     client.check_error("SORT l STORE out", "ERR One or more scores");
     client.check("EXISTS out", "0");
 }
