@@ -11,6 +11,7 @@ mod replication;
 mod server;
 pub mod store;
 mod text;
+mod tls;
 
 pub use config::{Config, ConfigError};
 pub use server::{Builder, Server, StartError, main};

@@ -22,8 +22,10 @@ const REFUSED: &[(&str, &[&str], &str)] = &[
     ("socket-mark-id", &["0"], "sockets are not marked"),
     ("rdb-del-sync-files", &["no"], "Cubby never deletes a snapshot"),
     ("shutdown-on-sig*", &["default"], "a signal always acts as a plain SHUTDOWN"),
-    ("tls-port", &["0"], "this kind of TLS set-up is not supported"),
-    ("tls-*", &["", "no"], "this kind of TLS set-up is not supported"),
+    ("tls-*key-file-pass", &[""], "private keys must be stored unencrypted"),
+    ("tls-ciphers", &["", "default"], "TLS 1.2 always uses ECDHE with AES-GCM or ChaCha20"),
+    ("tls-cluster", &["no"], "MIGRATE does not use TLS"),
+    ("tls-auth-clients-user", &["off"], "a certificate does not log a client in; use AUTH"),
     ("user", &[], "this kind of access control is not supported"),
     ("aclfile", &[""], "this kind of access control is not supported"),
     ("maxmemory", &["0"], "this kind of memory limit is not supported"),
@@ -39,6 +41,7 @@ const MEANINGLESS: &str = "
     oom-score-adj* disable-thp *cpulist mptcp rdma-* availability-zone cluster-*
     extended-redis-compatibility enable-debug-command enable-module-command commandlog-*
     propagation-error-behavior dual-channel-replication-enabled import-mode
+    tls-dh-params-file tls-session-cache-*
     rdb-*
     aof-* auto-aof-* appenddirname appendfilename appendfsync no-appendfsync-on-rewrite
     repl-* replica-* slave-*

@@ -14,6 +14,7 @@ mod setting;
 mod table;
 #[cfg(test)]
 mod tests;
+mod tls;
 
 pub(crate) use address::Address;
 pub(crate) use live::{LiveSettings, SettingsView};
@@ -22,3 +23,4 @@ pub(crate) use rewrite::rewrite;
 pub(crate) use saving::SaveRule;
 pub(crate) use setting::{Setting, Traits};
 pub(crate) use table::{LogFormat, Permission, SETTINGS, Settings};
+pub(crate) use tls::{ClientAuth, PemPath};

@@ -9,6 +9,7 @@ use super::kinds::{Choice, Folder, Int, Kind, Mode, Size, Text, YesNo};
 use super::output_limits::{ByClass, OutputLimits};
 use super::saving::{FileName, SaveRule, SaveRules};
 use super::setting::{Setting, Traits, settings};
+use super::tls::{CLIENT_AUTH, ClientAuth, Pem, PemPath};
 
 const MAX: i64 = i64::MAX;
 const MAX_INT: i64 = i32::MAX as i64;
@@ -68,6 +69,37 @@ settings! {
     requirepass: String = Text, "", SECRET;
     /// Who may change where files are written with CONFIG SET: no, yes or local.
     enable_protected_configs: Permission = PERMISSIONS, "no", FIXED;
+
+    // TLS
+
+    /// Port for TLS connections, on the bind addresses; 0 for none.
+    tls_port: u16 = Int(0, 65535), "0", FIXED;
+    /// PEM file with the server's certificate, then any intermediate ones.
+    tls_cert_file: PemPath = Pem, "";
+    /// PEM file with the server's private key, unencrypted.
+    tls_key_file: PemPath = Pem, "";
+    /// Certificate to show a primary, if not the server's own.
+    tls_client_cert_file: PemPath = Pem, "";
+    /// Private key of tls-client-cert-file.
+    tls_client_key_file: PemPath = Pem, "";
+    /// PEM file with the authorities that clients and primaries are checked against.
+    tls_ca_cert_file: PemPath = Pem, "";
+    /// Folder of such authorities, prepared with `openssl rehash`.
+    tls_ca_cert_dir: PemPath = Pem, "";
+    /// Whether TLS clients must show a certificate: yes, no or optional.
+    tls_auth_clients: ClientAuth = CLIENT_AUTH, "yes";
+    /// Versions to allow, of TLSv1.2 and TLSv1.3; empty for both.
+    tls_protocols: Vec<String> = Text, "";
+    /// TLS 1.3 cipher suites to allow, joined by colons; empty for all.
+    tls_ciphersuites: String = Text, "";
+    /// Choose the cipher suite by the server's order instead of the client's.
+    tls_prefer_server_ciphers: bool = YesNo, "no";
+    /// Let clients resume TLS sessions.
+    tls_session_caching: bool = YesNo, "yes";
+    /// Seconds that a client has to finish the TLS handshake.
+    tls_handshake_timeout: u64 = Int(1, MAX_INT), "10";
+    /// Connect to the primary with TLS.
+    tls_replication: bool = YesNo, "no";
 
     // Process
 

@@ -102,6 +102,7 @@ impl Builder {
         settings.choose_parallelism();
 
         let listeners = listeners_for(listener, settings.port, &settings)?;
+        let tls_listeners = listeners_for(None, settings.tls_port, &settings)?;
         let metrics_listeners =
             match listeners_for(metrics_listener, settings.metrics_port, &settings) {
                 Err(error) if !given.contains("metrics-port") => {
@@ -112,7 +113,7 @@ impl Builder {
             };
         if let Some(address) = listeners.first().and_then(|first| first.local_addr().ok()) {
             settings.port = address.port();
-        } else if settings.unixsocket.is_empty() {
+        } else if settings.unixsocket.is_empty() && tls_listeners.is_empty() {
             return Err(StartError::new(
                 "listen",
                 "the settings give no address, port or Unix socket",
@@ -123,7 +124,7 @@ impl Builder {
             .map_err(|error| StartError::new("start threads", error))?;
         let loading = Loading::begin(&server.shared);
         start_services(&server.shared)?;
-        server.listen(listeners, metrics_listeners)?;
+        server.listen(listeners, tls_listeners, metrics_listeners)?;
         persistence::restore(&server.shared, loading)
             .map_err(|cause| StartError::new("load the data", cause))?;
         Ok(server)
@@ -133,6 +134,7 @@ impl Builder {
 /// Adds the long-lived parts of the server, before any client can connect.
 fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     server.add_service(Arc::new(super::logging::LogLevel));
+    super::tls::install(server).map_err(|cause| StartError::new("set up TLS", cause))?;
     server.add_service(Arc::new(crate::commands::scripting::ScriptFigures));
     // Before the saver: a shutdown waits for replicas, then saves.
     Replication::install(server).map_err(|error| StartError::new("start threads", error))?;
@@ -182,6 +184,7 @@ impl Server {
     fn listen(
         &mut self,
         listeners: Vec<TcpListener>,
+        tls_listeners: Vec<TcpListener>,
         metrics_listeners: Vec<TcpListener>,
     ) -> Result<(), StartError> {
         let server = &self.shared;
@@ -210,7 +213,11 @@ impl Server {
             tokio::spawn(scrape::serve(server.clone(), register(listener, "Serving /metrics on")?));
         }
         for listener in listeners {
-            tokio::spawn(acceptor.clone().accept_tcp(register(listener, "Listening on")?));
+            tokio::spawn(acceptor.clone().accept_tcp(register(listener, "Listening on")?, false));
+        }
+        for listener in tls_listeners {
+            let listener = register(listener, "Listening for TLS on")?;
+            tokio::spawn(acceptor.clone().accept_tcp(listener, true));
         }
         Ok(())
     }

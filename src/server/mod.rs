@@ -9,6 +9,7 @@ mod logging;
 mod metrics;
 mod process;
 mod scrape;
+mod tls;
 mod workers;
 
 pub use lifecycle::{Builder, Server, StartError};

@@ -6,6 +6,7 @@ use super::system;
 use crate::commands::REDIS_VERSION;
 use crate::commands::framework::{ClientFlags, Counter, Info, Section};
 use crate::commands::prelude::*;
+use crate::config::Settings;
 use crate::memory;
 use crate::store::reaper_counts;
 
@@ -68,7 +69,8 @@ fn server(ctx: &Context, info: &mut Info) {
     info.field("process_id", std::process::id());
     info.field("process_supervised", "no");
     info.field("run_id", &ctx.server.run_id);
-    info.field("tcp_port", ctx.settings().port);
+    let Settings { port, tls_port, .. } = *ctx.settings();
+    info.field("tcp_port", if port == 0 { tls_port } else { port });
     info.field("server_time_usec", ctx.server.store.clock().now().as_micros());
     info.field("uptime_in_seconds", uptime_seconds);
     info.field("uptime_in_days", uptime_seconds / 86_400);

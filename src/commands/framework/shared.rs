@@ -14,12 +14,14 @@ use crate::commands::blocking::Blocking;
 use crate::commands::scripting::Scripting;
 use crate::config::{LiveSettings, Settings};
 use crate::store::Store;
+use crate::tls::Tls;
 
 /// One server, as its commands see it.
 pub(crate) struct Shared {
     pub(crate) store: Store,
     pub(crate) settings: LiveSettings,
     pub(crate) config_file: Option<PathBuf>,
+    pub(crate) tls: Tls,
     pub(crate) clients: Clients,
     pub(crate) blocking: Arc<Blocking>,
     pub(crate) stats: Stats,
@@ -49,6 +51,7 @@ impl Shared {
         Self {
             settings: LiveSettings::new(settings),
             config_file,
+            tls: Tls::default(),
             clients: Clients::default(),
             blocking: Blocking::new(&store),
             stats: Stats::default(),

@@ -12,7 +12,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use super::Follower;
-use crate::commands::framework::{Client, ClientFlags, Counter, Peer, Stream, ThreadStats};
+use crate::commands::framework::{Client, ClientFlags, Counter, Peer, Shared, Stream, ThreadStats};
 use crate::config::Address;
 use crate::protocol::encode_request;
 use crate::replication::HEARTBEAT;
@@ -44,7 +44,7 @@ fn timed_out() -> io::Error {
 impl<'a> Connection<'a> {
     pub(super) fn open(follower: Follower<'a>, stats: Arc<ThreadStats>) -> io::Result<Self> {
         let server = follower.server;
-        let connecting = connect(&follower.link.primary);
+        let connecting = connect(server, &follower.link.primary);
         let (stream, peer) =
             follower.wait(timeout_of(follower), connecting)?.ok_or_else(timed_out)??;
         let client = server.clients.add(peer, server.store.now_ms());
@@ -139,7 +139,7 @@ impl Drop for Connection<'_> {
     }
 }
 
-async fn connect(primary: &Address) -> io::Result<(Box<dyn Stream>, Peer)> {
+async fn connect(server: &Shared, primary: &Address) -> io::Result<(Box<dyn Stream>, Peer)> {
     let socket = TcpStream::connect((primary.host.as_str(), primary.port)).await?;
     socket.set_nodelay(true)?;
     let (address, local_address) = (socket.peer_addr()?, socket.local_addr()?);
@@ -149,6 +149,9 @@ async fn connect(primary: &Address) -> io::Result<(Box<dyn Stream>, Peer)> {
         is_local: address.ip().is_loopback(),
         fd: socket.as_raw_fd(),
     };
+    if server.settings.current().tls_replication {
+        return Ok((Box::new(server.tls.connect(socket, &primary.host).await?), peer));
+    }
     Ok((Box::new(socket), peer))
 }
 

@@ -66,6 +66,7 @@ pub(super) fn ask_to_sync(
 
 fn announced_port(settings: &Settings) -> u16 {
     match settings.replica_announce_port {
+        0 if settings.tls_replication && settings.tls_port != 0 => settings.tls_port,
         0 => settings.port,
         port => port,
     }
