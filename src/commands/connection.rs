@@ -4,6 +4,7 @@ use super::REDIS_VERSION;
 use super::admin::client::checked_name;
 use super::auth::authenticate;
 use super::prelude::*;
+use super::pubsub::is_in_subscriber_mode;
 use crate::protocol::{Protocol, parse_i64};
 
 /// Commands that a client may send whatever state it or the server is in.
@@ -31,7 +32,10 @@ pub(super) const COMMANDS: &[Command] = &[
 ];
 
 fn ping(ctx: &mut Context, args: Args) -> Outcome {
+    let is_subscriber = is_in_subscriber_mode(ctx.session) && !ctx.session.is_in_script;
     match args {
+        [_] if is_subscriber => ctx.reply.bulks(["pong", ""]),
+        [_, message] if is_subscriber => ctx.reply.bulks([b"pong", *message]),
         [_] => ctx.reply.simple("PONG"),
         [_, message] => ctx.reply.bulk(message),
         _ => return Err(ctx.arity_error()),
@@ -108,6 +112,7 @@ fn hello(ctx: &mut Context, args: Args) -> Outcome {
 
 fn reset(ctx: &mut Context, _: Args) -> Outcome {
     ctx.session.reset(ctx.server);
+    ctx.session.client.deliver_pushes(ctx.reply);
     ctx.set_protocol(Protocol::Resp2);
     ctx.reply.simple("RESET");
     Ok(())

@@ -26,6 +26,7 @@ mod lists;
 mod long_double;
 mod members;
 mod object;
+pub(crate) mod pubsub;
 mod sampling;
 mod scan;
 pub(crate) mod sets;
@@ -47,6 +48,7 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Connection, connection::COMMANDS),
     (Group::Connection, auth::COMMANDS),
     (Group::Transactions, transactions::COMMANDS),
+    (Group::PubSub, pubsub::COMMANDS),
     (Group::Scripting, scripting::eval::COMMANDS),
     (Group::Scripting, scripting::functions::COMMANDS),
     (Group::Connection, admin::client::COMMANDS),

@@ -6,6 +6,7 @@ use tracing::Level;
 
 use super::address::{Address, Primary};
 use super::kinds::{Choice, Folder, Int, Kind, Mode, Size, Text, YesNo};
+use super::notifications::{EventLetters, Notify};
 use super::output_limits::{ByClass, OutputLimits};
 use super::saving::{FileName, SaveRule, SaveRules};
 use super::setting::{Setting, Traits, settings};
@@ -133,6 +134,11 @@ settings! {
     /// For a class (normal, replica or pubsub): the unsent bytes at which a client is closed, and
     /// those at which it is closed after so many seconds. 0 for no limit.
     client_output_buffer_limit: OutputLimits = ByClass, "normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60", WORDS | REPEATS;
+
+    // Notifications
+
+    /// Which keyspace events are published, one letter a class, with K or E for the channels.
+    notify_keyspace_events: Notify = EventLetters, "";
 
     // Scripts
 

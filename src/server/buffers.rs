@@ -2,17 +2,19 @@
 //! connection holds none, and a busy thread keeps reusing one pair that stays in its cache.
 
 use std::cell::Cell;
-use std::io;
+use std::collections::VecDeque;
+use std::io::{self, IoSlice};
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
 
 use tokio::io::AsyncReadExt;
 
-use crate::commands::framework::Stream;
+use crate::commands::framework::{Piece, Pushes, Stream};
 use crate::protocol::{Reply, RequestReader};
 
 /// Output capacity above this is given back once it is sent.
 const KEPT_OUTPUT_BYTES: usize = 256 * 1024;
+const PIECES_PER_WRITE: usize = 256;
 
 thread_local! {
     static SPARE: Cell<Option<Box<Buffers>>> = const { Cell::new(None) };
@@ -22,8 +24,13 @@ thread_local! {
 pub(super) struct Buffers {
     pub(super) requests: RequestReader,
     pub(super) reply: Reply,
-    /// How much of `reply` has been written to the stream.
-    pub(super) sent_bytes: usize,
+    /// Output that goes ahead of `reply`: long messages, which their receivers share.
+    ahead: VecDeque<Piece>,
+    ahead_bytes: usize,
+    /// How much has been written to the stream of the first piece, or else of `reply`.
+    sent_bytes: usize,
+    /// Whether the stream took less than it was last offered.
+    pub(super) is_backed_up: bool,
     /// Whether the stream may still hold written bytes back, as TLS does.
     needs_flush: bool,
 }
@@ -44,7 +51,20 @@ impl Buffers {
     }
 
     pub(super) fn unsent_bytes(&self) -> usize {
-        self.reply.as_bytes().len() - self.sent_bytes
+        self.ahead_bytes + self.reply.as_bytes().len() - self.sent_bytes
+    }
+
+    /// Queues pushes behind the output so far, without copying the long ones.
+    pub(super) fn add_pushes(&mut self, pushes: Pushes) {
+        if !pushes.pieces.is_empty() {
+            let earlier = (!self.reply.as_bytes().is_empty())
+                .then(|| Piece::Own(std::mem::take(self.reply.buffer())));
+            for piece in earlier.into_iter().chain(pushes.pieces) {
+                self.ahead_bytes += piece.len();
+                self.ahead.push_back(piece);
+            }
+        }
+        self.reply.raw(pushes.tail.as_bytes());
     }
 
     pub(super) fn is_flushed(&self) -> bool {
@@ -52,7 +72,7 @@ impl Buffers {
     }
 
     pub(super) fn capacity_bytes(&mut self) -> usize {
-        self.requests.capacity_bytes() + self.reply.buffer().capacity()
+        self.requests.capacity_bytes() + self.ahead_bytes + self.reply.buffer().capacity()
     }
 
     /// Reads once. Zero means that the peer will send no more.
@@ -71,9 +91,15 @@ impl Buffers {
         stream: &mut impl Stream,
         mut count: impl FnMut(usize),
     ) -> Poll<io::Result<()>> {
+        self.is_backed_up = true;
         while self.unsent_bytes() > 0 {
-            let unsent = &self.reply.as_bytes()[self.sent_bytes..];
-            let written = ready!(Pin::new(&mut *stream).poll_write(cx, unsent))?;
+            let written = ready!(match self.ahead.is_empty() {
+                true => {
+                    let unsent = &self.reply.as_bytes()[self.sent_bytes..];
+                    Pin::new(&mut *stream).poll_write(cx, unsent)
+                }
+                false => self.poll_write_pieces(cx, stream),
+            })?;
             if written == 0 {
                 return Poll::Ready(Err(io::ErrorKind::WriteZero.into()));
             }
@@ -86,11 +112,34 @@ impl Buffers {
             ready!(Pin::new(stream).poll_flush(cx))?;
             self.needs_flush = false;
         }
+        self.is_backed_up = false;
         Poll::Ready(Ok(()))
+    }
+
+    fn poll_write_pieces(
+        &self,
+        cx: &mut Context,
+        stream: &mut impl Stream,
+    ) -> Poll<io::Result<usize>> {
+        let pieces = self.ahead.iter().map(|piece| &**piece).chain([self.reply.as_bytes()]);
+        let mut slices: Vec<_> = pieces.take(PIECES_PER_WRITE).map(IoSlice::new).collect();
+        slices[0].advance(self.sent_bytes);
+        Pin::new(stream).poll_write_vectored(cx, &slices)
     }
 
     /// Drops what was sent, once that moves no more bytes than it frees.
     fn drop_sent(&mut self) {
+        while let Some(piece_bytes) = self.ahead.front().map(|piece| piece.len()) {
+            if self.sent_bytes < piece_bytes {
+                return;
+            }
+            self.sent_bytes -= piece_bytes;
+            self.ahead_bytes -= piece_bytes;
+            self.ahead.pop_front();
+            if self.ahead.is_empty() {
+                self.ahead.shrink_to(PIECES_PER_WRITE);
+            }
+        }
         if self.sent_bytes < self.unsent_bytes() {
             return;
         }

@@ -134,11 +134,17 @@ impl<S: Stream> Connection<S> {
             }
             moved |= self.resume(cx, buffers);
             if self.can_run(buffers) {
+                self.collect_pushes(buffers);
                 self.run(buffers);
                 moved = true;
             }
-            self.listed.session.client.deliver_pushes(&mut buffers.reply);
+            // While the peer is behind, pushes stay in the mailbox, which holds them to its limit.
+            let was_backed_up = buffers.is_backed_up;
+            if !was_backed_up {
+                self.collect_pushes(buffers);
+            }
             self.write(cx, buffers)?;
+            moved |= was_backed_up && !buffers.is_backed_up;
 
             if buffers.is_flushed() {
                 let interrupt = &mut self.listed.session.interrupt;
@@ -163,6 +169,14 @@ impl<S: Stream> Connection<S> {
             }
         }
         Poll::Ready(Ok(Turn::Yield))
+    }
+
+    #[inline]
+    fn collect_pushes(&self, buffers: &mut Buffers) {
+        let session = &self.listed.session;
+        if session.client.has_pushes() && !matches!(session.interrupt, Some(Interrupt::Close)) {
+            buffers.add_pushes(session.client.take_pushes());
+        }
     }
 
     fn can_run(&self, buffers: &Buffers) -> bool {

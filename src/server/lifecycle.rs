@@ -140,6 +140,8 @@ fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     Replication::install(server).map_err(|error| StartError::new("start threads", error))?;
     Saver::install(server).map_err(|cause| StartError::new("lock the snapshot file", cause))?;
     server.add_service(server.blocking.clone());
+    server.add_service(server.pubsub.clone());
+    crate::commands::pubsub::Notifications::install(server);
     Ok(())
 }
 

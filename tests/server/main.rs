@@ -19,6 +19,7 @@ mod geo;
 mod keyspace;
 mod process;
 mod protocol;
+mod pubsub;
 mod sorted_sets;
 mod stream_groups;
 mod streams;

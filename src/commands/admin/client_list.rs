@@ -137,6 +137,7 @@ pub(crate) fn describe(client: &Client, now_ms: u64) -> String {
     let (input, output) = (activity.input_bytes.get(), activity.output_bytes.get());
     let buffers = activity.buffer_bytes.get();
     let queued = activity.queued_commands.get();
+    let pushes = client.push_bytes() as u64;
     let fields: &[(&str, &dyn std::fmt::Display)] = &[
         ("id", &client.id),
         ("addr", &addresses(client).0),
@@ -147,9 +148,9 @@ pub(crate) fn describe(client: &Client, now_ms: u64) -> String {
         ("idle", &seconds_since(activity.last_active_ms.get(), now_ms)),
         ("flags", if flags.is_empty() { &"N" } else { &flags }),
         ("db", &activity.db.get()),
-        ("sub", &0),
-        ("psub", &0),
-        ("ssub", &0),
+        ("sub", &activity.subscriptions[0].get()),
+        ("psub", &activity.subscriptions[1].get()),
+        ("ssub", &activity.subscriptions[2].get()),
         ("multi", if client.flags().contains(ClientFlags::MULTI) { &queued } else { &-1 }),
         ("watch", &activity.watched_keys.get()),
         ("qbuf", &input),
@@ -161,8 +162,8 @@ pub(crate) fn describe(client: &Client, now_ms: u64) -> String {
         ("rbp", &output),
         ("obl", &output),
         ("oll", &0),
-        ("omem", &output),
-        ("tot-mem", &(buffers + size_of::<Client>() as u64)),
+        ("omem", &(output + pushes)),
+        ("tot-mem", &(buffers + pushes + size_of::<Client>() as u64)),
         ("events", if output > 0 { &"rw" } else { &"r" }),
         ("cmd", &activity.last_command().map_or("NULL", |command| command.name)),
         ("user", &"default"),

@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 
 use super::stats::Gauge;
 use super::{Command, registry};
+use super::{Payload, Pushes};
 use crate::protocol::{Protocol, Reply};
 
 bitflags::bitflags! {
@@ -67,6 +68,8 @@ pub(crate) struct Activity {
     pub(crate) queued_commands: Gauge,
     pub(crate) queued_bytes: Gauge,
     pub(crate) watched_keys: Gauge,
+    /// To channels, patterns and shard channels.
+    pub(crate) subscriptions: [Gauge; 3],
     /// The latest command's id plus one; zero before the first.
     last_command_number: Gauge,
 }
@@ -84,7 +87,7 @@ impl Activity {
 
 #[derive(Default)]
 struct Mailbox {
-    pushes: Reply,
+    pushes: Pushes,
     waker: Option<Waker>,
 }
 
@@ -127,27 +130,60 @@ impl Client {
     /// Sends the client something that it did not ask for, from any thread. `write` gets a writer
     /// in the client's protocol. Pushes go out between replies, in order.
     pub(crate) fn push(&self, write: impl FnOnce(&mut Reply)) {
+        self.post(|pushes| write(pushes.writer(self.protocol())));
+    }
+
+    /// Pushes `words` and then `payload`, which its other receivers share.
+    pub(crate) fn push_message(&self, words: &[&[u8]], payload: &mut Payload) {
+        self.post(|pushes| {
+            let reply = pushes.writer(self.protocol());
+            reply.push(words.len() + 1);
+            words.iter().for_each(|word| reply.bulk(word));
+            pushes.bulk(payload);
+        });
+    }
+
+    fn post(&self, write: impl FnOnce(&mut Pushes)) {
         if self.is_killed() {
             return;
         }
         let mut mailbox = self.mailbox.lock();
-        mailbox.pushes.set_protocol(self.protocol());
         write(&mut mailbox.pushes);
         if !self.has_pushes.swap(true, Ordering::Release) {
             mailbox.waker.iter().for_each(Waker::wake_by_ref);
         }
     }
 
-    /// Moves waiting pushes to `reply`, for the client's own task.
+    #[inline]
+    pub(crate) fn has_pushes(&self) -> bool {
+        self.has_pushes.load(Ordering::Acquire)
+    }
+
+    /// Empties the mailbox, for the client's own task.
+    pub(crate) fn take_pushes(&self) -> Pushes {
+        let mut mailbox = self.mailbox.lock();
+        self.has_pushes.store(false, Ordering::Relaxed);
+        std::mem::take(&mut mailbox.pushes)
+    }
+
+    /// The size of the pushes that wait in the mailbox.
+    pub(crate) fn push_bytes(&self) -> usize {
+        if self.has_pushes() { self.mailbox.lock().pushes.len_bytes() } else { 0 }
+    }
+
+    /// Copies waiting pushes to `reply`, so that they go ahead of what is written next.
     #[inline]
     pub(crate) fn deliver_pushes(&self, reply: &mut Reply) {
-        if self.has_pushes.load(Ordering::Acquire) {
-            let mut mailbox = self.mailbox.lock();
-            self.has_pushes.store(false, Ordering::Relaxed);
-            let pushes = std::mem::take(&mut mailbox.pushes);
-            drop(mailbox);
-            reply.raw(pushes.as_bytes());
+        if self.has_pushes() {
+            self.copy_pushes(reply);
         }
+    }
+
+    #[inline(never)]
+    fn copy_pushes(&self, reply: &mut Reply) {
+        let pushes = self.take_pushes();
+        pushes.pieces.iter().for_each(|piece| reply.raw(piece));
+        reply.raw(pushes.tail.as_bytes());
     }
 
     /// Closes the connection without sending what waits, from any thread.

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::{
-    Arg, BoxFuture, Command, CommandError, Interrupt, Outcome, Session, Shared, Stream, call,
+    Arg, BoxFuture, Command, CommandError, Interrupt, Outcome, Session, Shared, Stream, Targets,
+    call,
 };
 use crate::config::Settings;
 use crate::protocol::{Args, Protocol, Reply};
@@ -85,6 +86,14 @@ impl<'store> Context<'_, 'store> {
         let targets = self.server.propagation.listening() & self.session.propagates_to;
         if !targets.is_empty() {
             self.session.effects.push(self.session.db, targets, args);
+        }
+    }
+
+    /// Sends `args` to replicas but not to the log: for what changes no data.
+    pub(crate) fn propagate_to_replicas(&mut self, args: Args) {
+        let targets = self.server.propagation.listening() & self.session.propagates_to;
+        if targets.contains(Targets::REPLICAS) {
+            self.session.effects.push(self.session.db, Targets::REPLICAS, args);
         }
     }
 

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::{
-    BoxFuture, Caller, Command, CommandError, Condition, Context, Flags, Outcome, Session, Shared,
-    Transaction, authorize, check_state, resolve,
+    BoxFuture, Caller, ClientFlags, Command, CommandError, Condition, Context, Flags, Outcome,
+    Session, Shared, Transaction, authorize, check_state, resolve,
 };
+use crate::commands::pubsub;
 use crate::protocol::{ArgList, Args, Reply};
 use crate::store::{ShardSet, Txn};
 
@@ -40,6 +41,9 @@ pub(crate) fn admit(
         )));
     }
     authorize(server, session, command, args, Caller::Client)?;
+    if session.client.flags().contains(ClientFlags::PUBSUB) {
+        pubsub::check_subscriber_mode(session, command)?;
+    }
     check_state(server, session, flags, Caller::Client)?;
     if server.durability.is(Condition::CANNOT_SAVE | Condition::CANNOT_LOG)
         && command.name == "ping"

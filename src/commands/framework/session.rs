@@ -117,6 +117,7 @@ impl Session {
     /// Gives up all that the client has set or registered: for RESET, and when it disconnects.
     pub(crate) fn reset(&mut self, server: &Shared) {
         self.db = 0;
+        server.pubsub.forget(&self.client);
         self.end_transaction();
         self.authenticated = !server.requires_auth();
         self.reply_mode = ReplyMode::On;

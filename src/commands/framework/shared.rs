@@ -11,6 +11,7 @@ use super::{
     Clients, Condition, Durability, Propagation, Role, Service, ShutdownOptions, Stats, Watches,
 };
 use crate::commands::blocking::Blocking;
+use crate::commands::pubsub::Broker;
 use crate::commands::scripting::Scripting;
 use crate::config::{LiveSettings, Settings};
 use crate::store::Store;
@@ -30,6 +31,7 @@ pub(crate) struct Shared {
     pub(crate) durability: Durability,
     pub(crate) watches: Arc<Watches>,
     pub(crate) scripting: Scripting,
+    pub(crate) pubsub: Arc<Broker>,
     /// Tells this run of the server from any other.
     pub(crate) run_id: String,
     pub(crate) started_ms: u64,
@@ -60,6 +62,7 @@ impl Shared {
             durability: Durability::default(),
             watches: Watches::install(&store),
             scripting: Scripting::default(),
+            pubsub: Arc::default(),
             run_id: Self::random_id(),
             started_ms: store.now_ms(),
             startup_memory_bytes: crate::memory::usage().total_bytes(),
