@@ -125,9 +125,9 @@ impl Session {
         self.client.details.lock().name.clear();
     }
 
-    /// Keeps what the outermost call has done so far from the log and replicas.
-    pub(crate) fn drop_effects(&mut self) {
-        self.effects = Effects::default();
+    /// Keeps the outermost call under way, and all later ones, from the log and replicas.
+    pub(crate) fn stop_propagating(&mut self) {
+        (self.effects, self.propagates_to) = (Effects::default(), Targets::empty());
     }
 
     /// Drops what is queued and what is watched.

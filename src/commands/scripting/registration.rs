@@ -58,8 +58,12 @@ pub(super) fn load(
     timeout: Duration,
 ) -> Result<Library, CommandError> {
     let (name, code) = parse_metadata(source)?;
-    let mut registrar =
-        Registrar { deadline: Instant::now() + timeout, is_late: false, functions: Vec::new() };
+    let mut registrar = Registrar {
+        deadline: Instant::now() + timeout,
+        is_late: false,
+        text_bytes: 0,
+        functions: Vec::new(),
+    };
     let globals = sandbox.globals;
     let ran = sandbox.vm.enter(Some(&mut registrar), limit_bytes, |stack| {
         let compiled = stack.compile(code, c"@user_function");
@@ -82,6 +86,8 @@ pub(super) fn load(
 struct Registrar {
     deadline: Instant,
     is_late: bool,
+    /// The names and descriptions so far, which are kept outside the interpreter.
+    text_bytes: usize,
     functions: Vec<Arc<Function>>,
 }
 
@@ -116,6 +122,8 @@ impl Host for Registrar {
             }
             _ => return Err(refusal("wrong number of arguments to server.register_function")),
         };
+        self.text_bytes += name.len() + description.as_ref().map_or(0, Vec::len);
+        stack.check_room(self.text_bytes)?;
         let name = checked_name(&name).ok_or_else(|| refusal(BAD_NAME))?;
         if self.functions.iter().any(|function| function.name.eq_ignore_ascii_case(&name)) {
             return Err(refusal("Function already exists in the library"));

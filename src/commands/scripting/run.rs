@@ -11,7 +11,7 @@ use super::library::Sandbox;
 use super::lua::{Exit, Handle, Host, Kind, Request, Returned, Stack};
 use super::overrun::{Form, Overrun};
 use crate::commands::framework::{
-    Caller, Session, Shared, Targets, authorize, call, check_state, resolve,
+    Caller, Session, Shared, Targets, ThreadStats, authorize, call, check_state, resolve,
 };
 use crate::commands::prelude::*;
 use crate::protocol::{ArgList, DoubleText, Protocol};
@@ -67,7 +67,7 @@ impl<'a> Invocation<'a> {
             is_read_only: is_read_only_command || declares_writes == Some(false),
             has_declared_flags: declared.is_some(),
             has_written: false,
-            has_overrun: false,
+            worker_stats: None,
             stopped: None,
             last_error: None,
         };
@@ -91,13 +91,14 @@ impl<'a> Invocation<'a> {
             }
         });
         let failure = run.stopped.map(|cause| (cause.text(self.form), None)).or(failure);
-        let Run { has_overrun, stopped, last_error, .. } = run;
+        let Run { worker_stats, stopped, last_error, .. } = run;
         (session.db, session.propagates_to, session.is_in_script) = (db, targets, false);
         if stopped == Some(Stop::Shutdown) {
             // Its half-done work must reach neither the log nor any client.
-            session.drop_effects();
+            session.stop_propagating();
             server.store.set_stalled(true);
-        } else if has_overrun {
+        } else if let Some(stats) = worker_stats {
+            session.stats = stats;
             Overrun::end(server);
         }
         if let Some((text, position)) = failure {
@@ -160,7 +161,8 @@ struct Run<'a, 'store> {
     is_read_only: bool,
     has_declared_flags: bool,
     has_written: bool,
-    has_overrun: bool,
+    /// Set aside once the script overruns, since the thread that takes over counts in them.
+    worker_stats: Option<Arc<ThreadStats>>,
     stopped: Option<Stop>,
     /// The latest error of a command. The statistics have counted it.
     last_error: Option<CommandError>,
@@ -172,8 +174,9 @@ impl Host for Run<'_, '_> {
         if elapsed < Duration::from_millis(1) {
             return true;
         }
-        if !self.has_overrun && elapsed >= self.threshold && !self.threshold.is_zero() {
-            self.has_overrun = true;
+        if !self.has_overrun() && elapsed >= self.threshold && !self.threshold.is_zero() {
+            let own_stats = self.server.stats.claim();
+            self.worker_stats = Some(std::mem::replace(&mut self.session.stats, own_stats));
             let Invocation { form, request, .. } = *self.invocation;
             let request = request.iter().map(|arg| arg.to_vec()).collect();
             let (started, has_written) = (self.started, self.has_written);
@@ -182,7 +185,7 @@ impl Host for Run<'_, '_> {
         let overrun = &self.server.scripting.overrun;
         if self.server.is_stopping() {
             self.stopped = Some(Stop::Shutdown);
-        } else if self.has_overrun && overrun.lock().as_ref().is_some_and(|it| it.is_killed) {
+        } else if self.has_overrun() && overrun.lock().as_ref().is_some_and(|it| it.is_killed) {
             self.stopped = Some(Stop::Killed);
         }
         self.stopped.is_none()
@@ -235,6 +238,10 @@ impl Host for Run<'_, '_> {
 }
 
 impl Run<'_, '_> {
+    fn has_overrun(&self) -> bool {
+        self.worker_stats.is_some()
+    }
+
     /// Runs a command, and leaves its reply in `scratch`.
     fn call(&mut self, args: Args) -> Outcome {
         self.scratch.buffer().clear();
@@ -288,7 +295,7 @@ impl Run<'_, '_> {
 
     /// Makes the script unkillable, unless a kill came first.
     fn begin_writing(&mut self) -> Outcome {
-        if self.has_overrun
+        if self.has_overrun()
             && let Some(overrun) = &mut *self.server.scripting.overrun.lock()
         {
             if overrun.is_killed {

@@ -64,9 +64,12 @@ function globals.load(read, name)
   return loadstring(concat(pieces), name or "=(load)")
 end
 
--- The collector is shared, so no script may stop or tune it.
+-- Garbage counts towards the memory limit, so the collector is more eager than Lua's default. It is
+-- shared, so no script may stop or tune it.
 local collectgarbage = collectgarbage
-local tuning = { stop = 0, restart = 0, setpause = 200, setstepmul = 200 }
+local tuning = { stop = 0, restart = 0, setpause = 170, setstepmul = 400 }
+collectgarbage("setpause", tuning.setpause)
+collectgarbage("setstepmul", tuning.setstepmul)
 function globals.collectgarbage(option, ...) return tuning[option] or collectgarbage(option, ...) end
 
 local create, resume = coroutine.create, native.guard_resume(coroutine.resume)
