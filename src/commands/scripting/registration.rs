@@ -133,8 +133,11 @@ impl Host for Registrar {
     }
 }
 
-/// Gives the name, description and flags from a table of arguments, and pushes the callback.
-fn read_named_args(stack: &mut Stack) -> Result<(Vec<u8>, Option<Vec<u8>>, ScriptFlags), Exit> {
+/// A function's name, description and flags.
+type Declaration = (Vec<u8>, Option<Vec<u8>>, ScriptFlags);
+
+/// Reads a table of arguments, and pushes the callback.
+fn read_named_args(stack: &mut Stack) -> Result<Declaration, Exit> {
     if stack.kind(1) != Kind::Table {
         return Err(refusal(
             "calling server.register_function with a single argument is only applicable to Lua table \

@@ -17,8 +17,11 @@ use super::lua::{Handle, Stack, Vm};
 /// How deeply tables may nest where Rust code follows them by recursion.
 pub(super) const MAX_DEPTH: usize = 1000;
 
-/// Each pushes a table. Those named like one of Lua's own are added to it.
-const LIBRARIES: &[(&str, fn(&mut Stack))] = &[
+/// Pushes a library's table.
+type Opener = fn(&mut Stack);
+
+/// Those named like one of Lua's own are added to it.
+const LIBRARIES: &[(&str, Opener)] = &[
     ("bit", bit::open),
     ("cjson", json::open),
     ("cmsgpack", msgpack::open),
