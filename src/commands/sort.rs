@@ -142,7 +142,7 @@ fn shards_of_patterns(_: &Shared, _: &Session, args: Args) -> ShardSet {
 
 fn sort(ctx: &mut Context, args: Args) -> Outcome {
     let mut options = Options::parse(args)?;
-    let must_be_repeatable = options.destination_at.is_some() || ctx.session.call_depth > 1;
+    let must_be_repeatable = options.destination_at.is_some() || ctx.session.is_in_script;
     let (db, reply) = ctx.split();
     let source = db.read(args[1]).map(|item| item.value);
     let is_set = source.is_some_and(|value| value.kind() == Kind::Set);
