@@ -201,7 +201,8 @@ impl<'a> Applier<'a> {
 
 fn admitted(args: Args) -> Result<&'static Command, &'static str> {
     let command = resolve(args).or(Err("Cubby does not have this command"))?;
-    if command.flags.contains(Flags::ADMIN) || matches!(command.name, "multi" | "exec") {
+    let is_administrative = command.flags & (Flags::ADMIN | Flags::WRITE) == Flags::ADMIN;
+    if is_administrative || matches!(command.name, "multi" | "exec") {
         return Err("it has no place in a replication stream");
     }
     command.accepts_arg_count(args.len()).then_some(command).ok_or("wrong number of arguments")
