@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::blocking::Timeout;
+use super::framework::ClientFlags;
 use super::prelude::*;
 use crate::config::Address;
 
@@ -134,8 +135,10 @@ fn psync(ctx: &mut Context, args: Args) -> Outcome {
 }
 
 fn feed(ctx: &mut Context, request: SyncRequest) -> Outcome {
-    if !ctx.may_block() {
-        return Err(CommandError::err("only a connection can become a replica"));
+    // Nothing would deliver what is pushed to a replica.
+    let gets_pushes = ClientFlags::PUBSUB | ClientFlags::MONITOR | ClientFlags::TRACKING;
+    if !ctx.may_block() || ctx.session.client.flags().intersects(gets_pushes) {
+        return Err(CommandError::err("only a plain connection can become a replica"));
     }
     replication(ctx)?.feed(ctx, request)
 }

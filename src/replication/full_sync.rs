@@ -100,7 +100,10 @@ impl Job {
     ) -> io::Result<()> {
         snapshot::write(&self.server, &mut Sink(write), Haste::Urgent, |_| {
             cut.replace(self.cut());
-            cut.borrow().as_ref().map_or(Vec::new(), Cut::fields)
+            cut.borrow()
+                .as_ref()
+                .filter(|_| self.is_followed_by_stream)
+                .map_or(Vec::new(), Cut::fields)
         })
     }
 

@@ -28,8 +28,9 @@ def write_round(primary, dice):
             step = family.step(dice)
             checks = step if isinstance(step, list) and isinstance(step[0], Check) else [step]
             commands += [check.words if isinstance(check, Check) else check for check in checks]
-    # The ballast must stay, to make the sync last.
-    commands = [words for words in commands if words[0] != "FLUSHALL"]
+    # The ballast must stay, to make the sync last. And a peer does not tell any replica that a
+    # BITFIELD which failed has lengthened its string.
+    commands = [words for words in commands if words[0] != "FLUSHALL" and "FAIL" not in words]
     script = "redis.call('SADD', KEYS[1], 1, 2, 3); return redis.call('SPOP', KEYS[1])"
     commands += [("MULTI",), ("INCR", "rounds"), ("HINCRBYFLOAT", "sums", "f", 0.1), ("EXEC",)]
     commands += [("EVAL", script, 1, "drawn"), ("FCALL", "early", 1, "calls"), ("SET", "brief", 1, "PX", 1)]

@@ -292,3 +292,18 @@ fn a_replica_logs_in_with_masterauth() {
     client.check("CONFIG SET masterauth secret masteruser default", "OK");
     await_reply(&mut client, "GET k", "nil");
 }
+
+#[test]
+fn a_replica_wakes_its_readers_and_subscribers() {
+    let (primary, mut writer) = start();
+    let (replica, mut client) = replica_of(&primary);
+    let (mut reader, mut subscriber) = (replica.connect(), replica.connect_resp3());
+    reader.send("XREAD BLOCK 0 STREAMS s 0");
+    subscriber.run("SUBSCRIBE news");
+    await_field(&mut client, "blocked_clients", "1");
+    writer.check("XADD s 1-1 f v", "'1-1'");
+    writer.check("PUBLISH news hello", "0");
+    reader.expect("[['s', [['1-1', ['f', 'v']]]]]");
+    assert_eq!(subscriber.read().items()[2].text(), "hello");
+    subscriber.check_error("SYNC", "ERR only a plain connection");
+}

@@ -52,7 +52,7 @@ def wait_until(condition: Callable[[], T], seconds: float = 30) -> T:
 class Server:
     """A server process in a folder of its own. Later flags override the defaults."""
 
-    def __init__(self, name: str, folder: Path, *flags: Word) -> None:
+    def __init__(self, name: str, folder: Path, *flags: Word, config: Path | None = None) -> None:
         self.name, self.folder, self.port = name, folder, free_port()
         self.log = folder / "server.log"
         folder.mkdir(parents=True, exist_ok=True)
@@ -60,7 +60,7 @@ class Server:
         if name == "cubby":
             defaults += ["--metrics-port", "0"]
         with self.log.open("ab") as log:
-            argv = [program(name), *defaults, *map(str, flags)]
+            argv = [program(name), *([str(config)] if config else []), *defaults, *map(str, flags)]
             self.process = subprocess.Popen(argv, cwd=folder, stdout=log, stderr=log)
         try:
             wait_until(self._is_ready)
