@@ -6,6 +6,10 @@ mod record;
 pub(crate) mod saver;
 pub(crate) mod snapshot;
 mod status;
+#[cfg(test)]
+mod testing;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 

@@ -11,6 +11,18 @@ mod functions;
 mod geo;
 mod hashes;
 mod hyperloglog;
+mod dump;
+mod hashes;
+mod hyperloglog;
+mod lists;
+mod replica;
+mod replication;
+mod saving;
+mod sets;
+mod sort;
+
+mod expire;
+mod geo;
 mod keyspace;
 mod lists;
 mod process;

@@ -1,0 +1,138 @@
+//! A server without sockets, and data of every type, for the tests of persistence.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use fastrand::Rng;
+use tempfile::TempDir;
+use tokio::runtime::Runtime;
+
+use super::load::{Expired, LoadError, Loaded, Loading};
+use super::snapshot::{self, Haste};
+use crate::commands::framework::{Session, Shared, execute};
+use crate::config::Settings;
+use crate::protocol::Reply;
+use crate::rdb::{activity_times, payload};
+use crate::store::testing::random_value;
+use crate::store::types::hash::Hash;
+use crate::store::types::set::Set;
+use crate::store::types::stream::{Stream, StreamId};
+use crate::store::{Clock, Item, ShardSet, Store, Text};
+
+/// By database and key: the deadline, and a form of the value that its layout has no part in.
+pub(super) type Contents = BTreeMap<(usize, Vec<u8>), (Option<u64>, Vec<Vec<u8>>)>;
+
+pub(super) struct Bench {
+    pub(super) server: Arc<Shared>,
+    pub(super) session: Session,
+    pub(super) runtime: Runtime,
+    pub(super) folder: TempDir,
+}
+
+impl Bench {
+    pub(super) fn new() -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        let settings = Settings { dir: folder.path().into(), ..Settings::default() };
+        let store = Store::new(4, settings.databases, Clock::manual(1_700_000_000_000));
+        let server = Arc::new(Shared::new(store, settings, None, runtime.handle().clone()));
+        Self { session: Session::internal(&server), server, runtime, folder }
+    }
+
+    pub(super) fn call(&mut self, args: &[&[u8]]) -> Vec<u8> {
+        let mut reply = Reply::default();
+        _ = execute(&self.server, &mut self.session, &mut reply, args);
+        reply.as_bytes().to_vec()
+    }
+
+    pub(super) fn run(&mut self, line: &str) -> Vec<u8> {
+        self.call(&Vec::from_iter(line.split(' ').map(str::as_bytes)))
+    }
+
+    /// Adds a key of each type, named by its type and `suffix`, with about `len` elements.
+    pub(super) fn add_each_type(&mut self, suffix: &str, len: usize, rng: &mut Rng) {
+        let name = |kind: &str| format!("{kind}{suffix}").into_bytes();
+        let bytes = Vec::from_iter((0..len * 100).map(|_| rng.u8(..)));
+        self.call(&[b"SET", &name("string"), &bytes, b"PX", b"100000"]);
+        for index in 0..len {
+            let (a, b, number) = (random_value(rng), random_value(rng), rng.i32(..).to_string());
+            self.call(&[b"RPUSH", &name("list"), &a]);
+            self.call(&[b"SADD", &name("set"), &a]);
+            self.call(&[b"HSET", &name("hash"), &a, &b]);
+            self.call(&[b"ZADD", &name("zset"), number.as_bytes(), &a]);
+            self.call(&[
+                b"XADD",
+                &name("stream"),
+                b"*",
+                if index % 7 == 3 { &a } else { b"name" },
+                &b,
+            ]);
+        }
+        self.run(&format!("XGROUP CREATE stream{suffix} group 0"));
+        self.run(&format!("XGROUP CREATECONSUMER stream{suffix} group idle"));
+        self.run(&format!(
+            "XREADGROUP GROUP group busy COUNT {} STREAMS stream{suffix} >",
+            len / 2 + 1
+        ));
+        self.run(&format!("XDEL stream{suffix} {}-1", self.server.store.now_ms()));
+    }
+
+    pub(super) fn snapshot(&self) -> Vec<u8> {
+        let mut file = Vec::new();
+        snapshot::write(&self.server, &mut file, Haste::Patient, |_| Vec::new()).unwrap();
+        file
+    }
+
+    pub(super) fn load(&self, mut file: &[u8]) -> Result<Loaded, LoadError> {
+        Loading::begin(&self.server).snapshot(&mut file, Expired::Keep)
+    }
+
+    pub(super) fn contents(&self) -> Contents {
+        let (mut txn, mut contents) = (self.server.store.lock(ShardSet::ALL, 0), Contents::new());
+        for db in 0..self.server.store.databases() {
+            let mut note = |key: &[u8], item: Item| {
+                contents.insert((db, key.to_vec()), (item.deadline_ms, canonical(item)));
+            };
+            let mut cursor = txn.db(db).scan(0, &mut note);
+            while cursor != 0 {
+                cursor = txn.db(db).scan(cursor, &mut note);
+            }
+        }
+        contents
+    }
+}
+
+pub(super) fn contents_of(file: &[u8]) -> Contents {
+    let bench = Bench::new();
+    bench.load(file).unwrap();
+    bench.contents()
+}
+
+fn canonical(Item { value, .. }: Item) -> Vec<Vec<u8>> {
+    let mut parts = Vec::new();
+    let mut pair = |a: Text, b: Text| parts.push([&*a.bytes(), b"=", &*b.bytes()].concat());
+    if let Ok(hash) = value.view::<Hash>() {
+        hash.for_each(pair);
+    } else if let Ok(set) = value.view::<Set>() {
+        set.for_each(pair);
+    } else if let Ok(stream) = value.view::<Stream>() {
+        for entry in stream.log().range(StreamId::ZERO, StreamId::MAX) {
+            let id = entry.id.text();
+            entry.fields().for_each(|(name, value)| {
+                pair(Text::Bytes(&[&*id, &*name.bytes()].concat()), value)
+            });
+        }
+        parts
+            .push(format!("{:?} {:?}", stream.log().counters, activity_times(stream)).into_bytes());
+        for (name, group) in stream.groups() {
+            let pending =
+                group.pending_from(StreamId::ZERO).map(|(id, it)| (id, &it.consumer, it.delivery));
+            let state = (name, group.last_id, group.entries_read, Vec::from_iter(pending));
+            parts.push(format!("{state:?}").into_bytes());
+        }
+    } else {
+        parts.push(payload::dump(value, false));
+    }
+    parts.sort();
+    parts
+}
