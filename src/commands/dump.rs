@@ -1,7 +1,9 @@
 //! DUMP and RESTORE.
 
 use super::prelude::*;
-use crate::rdb::{Decoded, payload};
+use super::{hashes, sets, sorted_sets, streams};
+use crate::config::Settings;
+use crate::rdb::{Decoded, Limits, payload};
 use crate::store::Event;
 
 #[rustfmt::skip]
@@ -13,6 +15,15 @@ pub(super) const COMMANDS: &[Command] = &[
 ];
 
 const BAD_DATA: CommandError = CommandError::fixed("ERR Bad data format");
+
+pub(crate) fn limits(settings: &Settings) -> Limits {
+    Limits {
+        hash: hashes::limits(settings),
+        set: sets::limits(settings),
+        sorted_set: sorted_sets::limits(settings),
+        stream: streams::limits(settings),
+    }
+}
 
 fn dump(ctx: &mut Context, args: Args) -> Outcome {
     let compress = ctx.settings().rdbcompression;
@@ -69,7 +80,10 @@ fn restore(ctx: &mut Context, args: Args) -> Outcome {
     };
     let opened = payload::open(args[3])
         .ok_or(CommandError::fixed("ERR DUMP payload version or checksum are wrong"))?;
-    let value = match opened.value(ctx.settings()).map_err(|_| BAD_DATA)? {
+    let value = match opened
+        .value(limits(ctx.settings()), ctx.settings().proto_max_bulk_len)
+        .map_err(|_| BAD_DATA)?
+    {
         Decoded::Value(value) if value.is_empty() => return Err(BAD_DATA),
         Decoded::Value(value) => value,
         Decoded::Unsupported(what) => {

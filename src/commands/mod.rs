@@ -11,7 +11,7 @@ mod bitfield;
 mod bitmaps;
 pub(crate) mod blocking;
 mod connection;
-mod dump;
+pub(crate) mod dump;
 mod migrate;
 pub(crate) mod replication;
 pub(crate) mod saving;

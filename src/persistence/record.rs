@@ -1,5 +1,7 @@
 //! Writes the parts of a snapshot: its opening, and a key with its value.
 
+use std::sync::Arc;
+
 use super::AuxField;
 use crate::rdb::{self, PIECE_BYTES, Piece, Progress, opcodes, put_len, put_string};
 use crate::store::{Item, Kind, Stats};
@@ -7,7 +9,7 @@ use crate::store::{Item, Kind, Stats};
 /// Stands before a stream, and holds what [`rdb::activity_times`] gave. Other servers ignore it.
 pub(super) const ACTIVITY_FIELD: &str = "cubby-active-times";
 
-pub(super) fn opening(fields: &[AuxField], libraries: &[Vec<u8>], stats: &Stats) -> Vec<u8> {
+pub(super) fn opening(fields: &[AuxField], libraries: &[Arc<[u8]>], stats: &Stats) -> Vec<u8> {
     let mut out = format!("REDIS{:04}", rdb::VERSION).into_bytes();
     fields.iter().for_each(|(name, value)| put_aux(&mut out, name, value));
     for code in libraries {

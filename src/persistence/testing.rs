@@ -93,9 +93,9 @@ impl Bench {
             let mut note = |key: &[u8], item: Item| {
                 contents.insert((db, key.to_vec()), (item.deadline_ms, canonical(item)));
             };
-            let mut cursor = txn.db(db).scan(0, &mut note);
-            while cursor != 0 {
-                cursor = txn.db(db).scan(cursor, &mut note);
+            let mut next = Some(0);
+            while let Some(cursor) = next {
+                next = txn.db(db).scan(cursor, &mut note);
             }
         }
         contents

@@ -4,7 +4,6 @@ use super::error::{Error, Result, require};
 use super::old_packings::{intset, ziplist, zipmap};
 use super::types::*;
 use super::{Input, VALKEY_VERSION, listpack, skip_module_data, stream_decode};
-use crate::config::Settings;
 use crate::store::types::hash::Hash;
 use crate::store::types::list::{End, List};
 use crate::store::types::set::Set;
@@ -22,42 +21,26 @@ pub(crate) enum Decoded {
     Unsupported(String),
 }
 
+/// The bounds of each type's packed form.
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    pub(crate) hash: members::Limits,
+    pub(crate) set: members::Limits,
+    pub(crate) sorted_set: sorted_set::Limits,
+    pub(crate) stream: stream::BlockLimits,
+}
+
 pub(crate) struct Decoder {
     version: u16,
-    hash_limits: members::Limits,
-    set_limits: members::Limits,
-    sorted_set_limits: sorted_set::Limits,
-    stream_limits: stream::BlockLimits,
+    limits: Limits,
     buffers: [Vec<u8>; 2],
     /// What [`activity_times`](super::activity_times) gave for the next value, if anything.
     pub(crate) activity_times: Vec<u8>,
 }
 
 impl Decoder {
-    pub(crate) fn new(version: u16, settings: &Settings) -> Self {
-        Self {
-            version,
-            hash_limits: members::Limits {
-                entries: settings.hash_max_listpack_entries,
-                integer_entries: 0,
-                element_bytes: settings.hash_max_listpack_value,
-            },
-            set_limits: members::Limits {
-                entries: settings.set_max_listpack_entries,
-                integer_entries: settings.set_max_intset_entries,
-                element_bytes: settings.set_max_listpack_value,
-            },
-            sorted_set_limits: sorted_set::Limits {
-                max_entries: settings.zset_max_listpack_entries,
-                max_member_bytes: settings.zset_max_listpack_value,
-            },
-            stream_limits: stream::BlockLimits {
-                max_entries: settings.stream_node_max_entries,
-                max_bytes: settings.stream_node_max_bytes,
-            },
-            buffers: Default::default(),
-            activity_times: Vec::new(),
-        }
+    pub(crate) fn new(version: u16, limits: Limits) -> Self {
+        Self { version, limits, buffers: Default::default(), activity_times: Vec::new() }
     }
 
     pub(crate) fn value(&mut self, input: &mut Input, value_type: u8) -> Result<Decoded> {
@@ -85,7 +68,7 @@ impl Decoder {
             }
             STREAM_1 | STREAM_2 | STREAM_3 => {
                 let times = std::mem::take(&mut self.activity_times);
-                stream_decode::stream(input, value_type, self.stream_limits, &times)?.into()
+                stream_decode::stream(input, value_type, self.limits.stream, &times)?.into()
             }
             MODULE => {
                 let name = skip_module_data(input)?;
@@ -120,17 +103,17 @@ impl Decoder {
 
     fn set(&mut self, input: &mut Input) -> Result<Draft<Set>> {
         let len = input.number()? as usize;
-        let mut set = Draft::<Set>::for_len(len, self.set_limits);
+        let mut set = Draft::<Set>::for_len(len, self.limits.set);
         for _ in 0..len {
-            distinct(set.add(input.text(&mut self.buffers[0])?, self.set_limits))?;
+            distinct(set.add(input.text(&mut self.buffers[0])?, self.limits.set))?;
         }
         Ok(set)
     }
 
     fn packed_set(&mut self, input: &mut Input, unpack: Unpack) -> Result<Draft<Set>> {
         let members = unpack(input.bytes(&mut self.buffers[0])?)?;
-        let mut set = Draft::<Set>::for_len(members.len(), self.set_limits);
-        members.into_iter().try_for_each(|member| distinct(set.add(member, self.set_limits)))?;
+        let mut set = Draft::<Set>::for_len(members.len(), self.limits.set);
+        members.into_iter().try_for_each(|member| distinct(set.add(member, self.limits.set)))?;
         Ok(set)
     }
 
@@ -143,7 +126,7 @@ impl Decoder {
             } else {
                 text_score(input)?
             };
-            add_scored(&mut set, member, score, self.sorted_set_limits)?;
+            add_scored(&mut set, member, score, self.limits.sorted_set)?;
         }
         Ok(set)
     }
@@ -157,7 +140,7 @@ impl Decoder {
                 Text::Integer(integer) => integer as f64,
                 other => parse_score(&other.bytes()),
             };
-            add_scored(&mut set, &member.bytes(), score, self.sorted_set_limits)?;
+            add_scored(&mut set, &member.bytes(), score, self.limits.sorted_set)?;
         }
         Ok(set)
     }
@@ -167,11 +150,11 @@ impl Decoder {
             input.time_ms()?;
         }
         let len = input.number()? as usize;
-        let (mut hash, mut has_ttls) = (Draft::<Hash>::for_len(len, self.hash_limits), false);
+        let (mut hash, mut has_ttls) = (Draft::<Hash>::for_len(len, self.limits.hash), false);
         let [field, value] = &mut self.buffers;
         for _ in 0..len {
             has_ttls |= value_type == HASH_WITH_TTLS && input.number()? != 0;
-            distinct(hash.insert(input.text(field)?, input.text(value)?, self.hash_limits))?;
+            distinct(hash.insert(input.text(field)?, input.text(value)?, self.limits.hash))?;
             has_ttls |= value_type == VALKEY_HASH_WITH_TTLS && input.time_ms()? != -1;
         }
         Ok(unless_fields_expire(hash, has_ttls))
@@ -181,10 +164,10 @@ impl Decoder {
     fn packed_hash(&mut self, input: &mut Input, unpack: Unpack, stride: usize) -> Result<Decoded> {
         let elements = unpack(input.bytes(&mut self.buffers[0])?)?;
         require(elements.len().is_multiple_of(stride), "a field has no value")?;
-        let mut hash = Draft::<Hash>::for_len(elements.len() / stride, self.hash_limits);
+        let mut hash = Draft::<Hash>::for_len(elements.len() / stride, self.limits.hash);
         let mut has_ttls = false;
         for entry in elements.chunks(stride) {
-            distinct(hash.insert(entry[0], entry[1], self.hash_limits))?;
+            distinct(hash.insert(entry[0], entry[1], self.limits.hash))?;
             has_ttls |= entry.get(2).is_some_and(|&deadline| deadline != Text::Integer(0));
         }
         Ok(unless_fields_expire(hash, has_ttls))

@@ -18,7 +18,7 @@ mod stream_encode;
 mod tests;
 mod unsupported;
 
-pub(crate) use decode::{Decoded, Decoder};
+pub(crate) use decode::{Decoded, Decoder, Limits};
 pub(crate) use encode::{put_value, value_type};
 pub(crate) use error::Error;
 pub(crate) use input::Input;

@@ -2,9 +2,9 @@
 
 use super::error::{Result, require};
 use super::{
-    Decoded, Decoder, Input, Piece, Progress, VERSION, checksum, is_readable, put_value, value_type,
+    Decoded, Decoder, Input, Limits, Piece, Progress, VERSION, checksum, is_readable, put_value,
+    value_type,
 };
-use crate::config::Settings;
 use crate::store::Value;
 
 /// A payload whose checksum is right, and whose version can be read.
@@ -41,11 +41,11 @@ pub(crate) fn dump(value: Value, compress: bool) -> Vec<u8> {
 }
 
 impl Opened<'_> {
-    pub(crate) fn value(mut self, settings: &Settings) -> Result<Decoded> {
+    pub(crate) fn value(mut self, limits: Limits, max_string_bytes: usize) -> Result<Decoded> {
         let len = self.body.len() as u64;
-        let mut input = Input::new(&mut self.body, settings.proto_max_bulk_len);
+        let mut input = Input::new(&mut self.body, max_string_bytes);
         let value_type = input.byte()?;
-        let decoded = Decoder::new(self.version, settings).value(&mut input, value_type)?;
+        let decoded = Decoder::new(self.version, limits).value(&mut input, value_type)?;
         require(input.offset() == len, "bytes follow the value")?;
         Ok(decoded)
     }

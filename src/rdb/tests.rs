@@ -11,7 +11,7 @@ use crate::store::types::stream::{Stream, StreamId};
 use crate::store::{Draft, OwnedValue, Text, Value};
 
 fn decode(version: u16, value_type: u8, mut body: &[u8]) -> Result<Decoded, Error> {
-    Decoder::new(version, &Settings::default())
+    Decoder::new(version, crate::commands::dump::limits(&Settings::default()))
         .value(&mut Input::new(&mut body, usize::MAX), value_type)
 }
 

@@ -87,6 +87,14 @@ impl Builder {
 
     /// Starts the server and loads its data. Clients that connect before this returns get `LOADING`.
     pub fn start(self) -> Result<Server, StartError> {
+        self.start_with(|_| {})
+    }
+
+    /// As `start`, and calls `before_loading` once the server can be shut down.
+    pub(super) fn start_with(
+        self,
+        before_loading: impl FnOnce(&Arc<Shared>),
+    ) -> Result<Server, StartError> {
         let Self { config, clock, listener, metrics_listener } = self;
         let Config { mut settings, file, given, ignored } = config;
         if !ignored.is_empty() {
@@ -125,6 +133,7 @@ impl Builder {
         let loading = Loading::begin(&server.shared);
         start_services(&server.shared)?;
         server.listen(listeners, tls_listeners, metrics_listeners)?;
+        before_loading(&server.shared);
         persistence::restore(&server.shared, loading)
             .map_err(|cause| StartError::new("load the data", cause))?;
         Ok(server)

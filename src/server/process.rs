@@ -51,8 +51,14 @@ fn run() -> Result<(), Box<dyn std::error::Error>> {
     let signal_runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let catch = |kind| signal_runtime.block_on(async { signal(kind) });
     let signals = [catch(SignalKind::terminate())?, catch(SignalKind::interrupt())?];
+    // Caught and never read, so that a limit on file size fails a write instead of ending the process.
+    let _file_too_large = catch(SignalKind::from_raw(libc::SIGXFSZ))?;
+    let listen_for_signals = |server: &Arc<Shared>| {
+        let server = server.clone();
+        std::thread::spawn(move || signal_runtime.block_on(serve_signals(&server, signals)));
+    };
 
-    let server = Server::builder(config).start().inspect_err(|error| {
+    let server = Server::builder(config).start_with(listen_for_signals).inspect_err(|error| {
         if !settings.logfile.is_empty() {
             tracing::error!("{error}");
         }
@@ -67,8 +73,7 @@ fn run() -> Result<(), Box<dyn std::error::Error>> {
         });
     tracing::info!("Ready to accept connections");
 
-    signal_runtime.block_on(serve_signals(&shared, signals));
-    drop(server);
+    server.wait();
     if let Some(path) = pidfile {
         let _ = std::fs::remove_file(path);
     }

@@ -32,15 +32,18 @@ def test_a_file_goes_in_and_back_out(start, peer):
     connection = server.connect()
     fill(connection)
     expected = contents(connection)
+    connection("FUNCTION", "LOAD", "#!lua name=kept\nredis.register_function('answer', function() return 42 end)")
     connection("SAVE")
 
     server = reopen(start, server, "cubby")
+    assert server.connect()("FCALL", "answer", 0) == 42
     assert not differences(contents(server.connect()), expected)
     server.connect()("SAVE")
     check_rdb(server)
 
     server = reopen(start, server, peer, "--sanitize-dump-payload", "yes")
     assert not differences(contents(server.connect()), expected)
+    assert server.connect()("FCALL", "answer", 0) == 42
 
 
 @pytest.mark.parametrize("peer", PEERS)
@@ -67,7 +70,7 @@ def test_fields_that_expire_are_never_dropped_silently(start, peer, fields):
         connection("HEXPIRE", key, 9999, "FIELDS", 1, 0)
     connection("HPERSIST", "persisted", "FIELDS", 1, 0)
     connection("SAVE")
-    with pytest.raises(RuntimeError, match="key expiring is a hash with fields that expire"):
+    with pytest.raises(RuntimeError, match='key "expiring" is a hash with fields that expire'):
         reopen(start, server, "cubby")
     connection = reopen(start, server, "cubby", "--rdb-skip-unsupported", "yes").connect()
     assert connection("KEYS", "*") == [b"persisted"]

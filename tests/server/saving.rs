@@ -163,9 +163,9 @@ fn damage_stops_the_start_and_leaves_the_file() {
         (&FIXTURE[..20], "at offset 20: the data ends too soon"),
         (b"not a snapshot", "at offset 0: this is not an RDB file"),
         (b"REDIS0013", "RDB version 13 is newer"),
-        (b"REDIS0010\x63\x01k", "at offset 12: key k: unknown type 99"),
+        (b"REDIS0010\x63\x01k", "at offset 12: key \"k\": unknown type 99"),
         (b"REDIS0010\xfe\x20", "database 32"),
-        (b"REDIS0010\0\x01k\0\0\x01k\0\xff", "key k is there twice"),
+        (b"REDIS0010\0\x01k\0\0\x01k\0\xff", "key \"k\" is there twice"),
     ] {
         fs::write(&path, file).unwrap();
         let error = refusal(dir.path(), &["--save", "1 0"]);

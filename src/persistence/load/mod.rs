@@ -7,9 +7,11 @@ use std::io::BufRead;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use reader::Cause;
 pub(crate) use reader::{Expired, LoadError, Loaded, read_snapshot};
 
 use crate::commands::framework::{Condition, LoadProgress, Shared};
+use crate::commands::scripting::Policy;
 
 const LOG_EVERY: Duration = Duration::from_secs(2);
 
@@ -48,7 +50,7 @@ impl Loading {
     }
 
     /// Adds a snapshot's keys to the store, which must have none of them, and leaves `source` just
-    /// past its end. After an error the store holds some of them.
+    /// past its end. Its functions replace all others. After an error the store holds some keys.
     pub(crate) fn snapshot(
         &mut self,
         source: &mut dyn BufRead,
@@ -56,7 +58,12 @@ impl Loading {
     ) -> Result<Loaded, LoadError> {
         let server = self.server.clone();
         let settings = server.settings.current();
-        read_snapshot(&server.store, &settings, source, expired, &mut |bytes| self.advance(bytes))
+        let advance = &mut |bytes| self.advance(bytes);
+        let loaded = read_snapshot(&server.store, &settings, source, expired, advance)?;
+        server.scripting.load_libraries(&loaded.libraries, Policy::Flush, &settings).map_err(
+            |error| LoadError { offset: loaded.bytes, cause: Cause::Library(error.to_string()) },
+        )?;
+        Ok(loaded)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::io::BufRead;
 
 use super::staging::{Staged, StagedValue, Staging};
+use crate::commands::dump;
 use crate::config::Settings;
 use crate::persistence::record::ACTIVITY_FIELD;
 use crate::persistence::{AuxField, STREAM_ID_FIELD};
@@ -70,6 +71,8 @@ pub(crate) enum Cause {
         "key {key} is {what}, which Cubby cannot hold; `rdb-skip-unsupported yes` loads the rest without such keys"
     )]
     Unsupported { key: String, what: String },
+    #[error("a library of functions cannot be loaded: {0}")]
+    Library(String),
     #[error("loading was called off")]
     Stopped,
 }
@@ -93,7 +96,7 @@ pub(crate) fn read_snapshot(
         store,
         settings,
         input,
-        decoder: Decoder::new(version, settings),
+        decoder: Decoder::new(version, dump::limits(settings)),
         staging: Staging::default(),
         expired_before_ms: if expired == Expired::Drop { store.now_ms() } else { 0 },
         loaded: Loaded::default(),

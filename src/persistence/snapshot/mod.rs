@@ -69,7 +69,7 @@ pub(crate) fn write(
         let stats = txn.stats();
         let mut fields = usual_fields(&txn);
         fields.extend(at_instant(&mut txn));
-        let opening = record::opening(&fields, &[], &stats);
+        let opening = record::opening(&fields, &server.scripting.library_sources(), &stats);
         let budget_bytes =
             (stats.bytes.total() / BUDGET_DIVISOR).clamp(MIN_BUDGET_BYTES, MAX_BUDGET_BYTES);
         let spool = Spool::new(settings.dir.clone(), budget_bytes);

@@ -33,7 +33,7 @@ fn filled(rng: &mut Rng) -> Bench {
     let mut bench = Bench::new();
     for db in [1, 0] {
         bench.run(&format!("SELECT {db}"));
-        bench.add_each_type("0", 1200, rng);
+        bench.add_each_type("0", 2000, rng);
         bench.add_each_type("1", 4, rng);
         for number in 0..500 {
             let value = Vec::from_iter((0..600).map(|_| rng.u8(..)));
