@@ -67,7 +67,9 @@ def _stream_state(connection: Connection, key: bytes) -> Any:
     groups = []
     for group in map(_pairs, stream[b"groups"]):
         consumers = [(it[b"name"], it[b"seen-time"], it[b"pending"]) for it in map(_pairs, group[b"consumers"])]
-        groups.append([group[b"name"], group[b"last-delivered-id"], group[b"entries-read"], group[b"pending"], consumers])
+        groups.append(
+            [group[b"name"], group[b"last-delivered-id"], group[b"entries-read"], group[b"pending"], consumers]
+        )
     counters = (b"length", b"last-generated-id", b"max-deleted-entry-id", b"entries-added", b"entries")
     return [stream[name] for name in counters], groups
 
