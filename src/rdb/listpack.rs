@@ -24,9 +24,11 @@ pub(super) fn parse(listpack: &[u8]) -> Result<Vec<Text<'_>>> {
         let before = rest.len();
         elements.push(take_element(&mut rest)?);
         let entry_bytes = before - rest.len();
-        let trailer = take(&mut rest, trailer_bytes(entry_bytes))?;
+        let is_padded = rest.first() == Some(&0);
+        let width = if is_padded { padded_width(entry_bytes) } else { least_width(entry_bytes) };
+        let trailer = take(&mut rest, width)?;
         require(
-            trailer.iter().copied().eq(trailer_of(entry_bytes)),
+            trailer.iter().copied().eq(trailer_of(entry_bytes, width)),
             "a listpack entry has a wrong length",
         )?;
     }
@@ -52,18 +54,20 @@ fn take_element<'a>(rest: &mut &'a [u8]) -> Result<Text<'a>> {
     Ok(take(rest, len)?.into())
 }
 
-/// From two bytes on, Redis widens a trailer one value early.
+/// The width that Valkey 9 gives a trailer.
 #[inline]
-fn trailer_bytes(entry_bytes: usize) -> usize {
-    match entry_bytes {
-        ..128 => 1,
-        _ => (entry_bytes + 1).ilog2() as usize / 7 + 1,
-    }
+fn least_width(entry_bytes: usize) -> usize {
+    entry_bytes.ilog2() as usize / 7 + 1
+}
+
+/// The width that Redis gives it: one more, with a leading zero, at 2^14 - 1, 2^21 - 1 and 2^28 - 1.
+#[inline]
+fn padded_width(entry_bytes: usize) -> usize {
+    if entry_bytes < 128 { 1 } else { least_width(entry_bytes + 1) }
 }
 
 #[inline]
-fn trailer_of(entry_bytes: usize) -> impl Iterator<Item = u8> {
-    let width = trailer_bytes(entry_bytes);
+fn trailer_of(entry_bytes: usize, width: usize) -> impl Iterator<Item = u8> {
     (0..width).rev().map(move |place| {
         ((entry_bytes >> (7 * place)) % 0x80) as u8 | u8::from(place + 1 < width) << 7
     })
@@ -114,7 +118,8 @@ impl Builder {
                 out.extend_from_slice(&bytes);
             }
         }
-        out.extend(trailer_of(out.len() - start));
+        let entry_bytes = out.len() - start;
+        out.extend(trailer_of(entry_bytes, padded_width(entry_bytes)));
         self.count += 1;
     }
 

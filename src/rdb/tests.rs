@@ -95,6 +95,17 @@ fn listpacks_come_back_at_every_width() {
 }
 
 #[test]
+fn both_widths_of_a_borderline_trailer_are_read() {
+    for trailer in [b"\x00\xff\xff".as_slice(), b"\x7f\xff"] {
+        let total_bytes = (6 + 16_383 + trailer.len() as u32 + 1).to_le_bytes();
+        let bytes =
+            [&total_bytes[..], b"\x01\0\xf0\xfa\x3f\0\0", &[b'x'; 16_378], trailer, b"\xff"]
+                .concat();
+        assert_eq!(listpack::parse(&bytes).unwrap().len(), 1);
+    }
+}
+
+#[test]
 fn the_encodings_of_old_versions_are_read() {
     let widths: &[&[u8]] = &[
         b"\x01a",

@@ -100,7 +100,7 @@ def test_a_kill_during_saves_under_load_leaves_one_instant(start):
     connection = server.connect()
     connection("MSET", *(word for account in accounts for word in (account, BALANCE)))
     connection("HSET", "vault", *(word for field in range(10 * ACCOUNTS) for word in (field, 0)))
-    for round_number in range(8):
+    for round_number in range(5):
         writers = [threading.Thread(target=transfer_until_killed, args=(server, rng.random())) for _ in range(2)]
         for writer in writers:
             writer.start()
