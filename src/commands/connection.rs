@@ -112,7 +112,7 @@ fn hello(ctx: &mut Context, args: Args) -> Outcome {
 
 fn reset(ctx: &mut Context, _: Args) -> Outcome {
     ctx.session.reset(ctx.server);
-    ctx.session.client.deliver_pushes(ctx.reply);
+    ctx.session.client.copy_pushes(ctx.reply);
     ctx.set_protocol(Protocol::Resp2);
     ctx.reply.simple("RESET");
     Ok(())

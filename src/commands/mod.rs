@@ -11,6 +11,7 @@ mod bitfield;
 mod bitmaps;
 pub(crate) mod blocking;
 mod connection;
+pub(crate) mod diagnostics;
 pub(crate) mod dump;
 mod migrate;
 pub(crate) mod replication;
@@ -26,6 +27,7 @@ mod lists;
 mod long_double;
 mod members;
 mod object;
+pub(crate) mod pause;
 pub(crate) mod pubsub;
 mod sampling;
 mod scan;
@@ -36,6 +38,7 @@ pub(crate) mod sorted_sets;
 pub(crate) mod scripting;
 mod streams;
 mod strings;
+pub(crate) mod tracking;
 mod transactions;
 
 use framework::{Command, Group};
@@ -53,6 +56,12 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Scripting, scripting::functions::COMMANDS),
     (Group::Connection, admin::client::COMMANDS),
     (Group::Connection, blocking::COMMANDS),
+    (Group::Connection, pause::COMMANDS),
+    (Group::Connection, tracking::COMMANDS),
+    (Group::Server, diagnostics::latency::COMMANDS),
+    (Group::Server, diagnostics::monitor::COMMANDS),
+    (Group::Server, diagnostics::slow_log::COMMANDS),
+    (Group::Server, admin::lolwut::COMMANDS),
     (Group::Server, admin::command::COMMANDS),
     (Group::Server, admin::config::COMMANDS),
     (Group::Server, admin::info::COMMANDS),

@@ -46,8 +46,7 @@ const MEANINGLESS: &str = "
     aof-* auto-aof-* appenddirname appendfilename appendfsync no-appendfsync-on-rewrite
     repl-* replica-* slave-*
     maxmemory-* lfu-* timeout
-    acllog-max-len acl-pubsub-default latency-* slowlog-*
-    tracking-table-max-keys
+    acllog-max-len acl-pubsub-default
 ";
 
 pub(super) fn judge(name: &str, value: &str) -> Verdict {

@@ -119,6 +119,21 @@ impl Kind<Vec<String>> for Text {
     }
 }
 
+/// Numbers from 0 to 100.
+pub(crate) struct Percentiles;
+
+impl Kind<Vec<f64>> for Percentiles {
+    fn parse(&self, text: &str, _: &Vec<f64>) -> Result<Vec<f64>, String> {
+        let percent = |word: &str| word.parse().ok().filter(|it| (0.0..=100.0).contains(it));
+        let percentiles: Option<_> = text.split_whitespace().map(percent).collect();
+        percentiles.ok_or_else(|| "arguments must be numbers between 0 and 100".into())
+    }
+
+    fn show(&self, value: &Vec<f64>) -> String {
+        Vec::from_iter(value.iter().map(f64::to_string)).join(" ")
+    }
+}
+
 /// A folder, kept as an absolute path.
 pub(crate) struct Folder;
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use tracing::Level;
 
 use super::address::{Address, Primary};
-use super::kinds::{Choice, Folder, Int, Kind, Mode, Size, Text, YesNo};
+use super::kinds::{Choice, Folder, Int, Kind, Mode, Percentiles, Size, Text, YesNo};
 use super::notifications::{EventLetters, Notify};
 use super::output_limits::{ByClass, OutputLimits};
 use super::saving::{FileName, SaveRule, SaveRules};
@@ -139,6 +139,21 @@ settings! {
 
     /// Which keyspace events are published, one letter a class, with K or E for the channels.
     notify_keyspace_events: Notify = EventLetters, "";
+    /// Most keys that CLIENT TRACKING remembers readers of; 0 for no limit.
+    tracking_table_max_keys: usize = Int(0, MAX), "1000000";
+
+    // Diagnostics
+
+    /// Microseconds from which a command goes into the slow log; -1 for never.
+    slowlog_log_slower_than: i64 = Int(-1, MAX), "10000", ["commandlog-execution-slower-than"];
+    /// Most entries in the slow log.
+    slowlog_max_len: usize = Int(0, MAX), "128", ["commandlog-slow-execution-max-len"];
+    /// Milliseconds from which a delay is recorded for LATENCY; 0 for never.
+    latency_monitor_threshold: u64 = Int(0, MAX), "0";
+    /// Show commands' times in INFO latencystats and LATENCY HISTOGRAM.
+    latency_tracking: bool = YesNo, "yes";
+    /// The percentiles that INFO latencystats shows.
+    latency_tracking_info_percentiles: Vec<f64> = Percentiles, "50 99 99.9", WORDS;
 
     // Scripts
 

@@ -25,6 +25,8 @@ const REPLY_BYTES_PER_TURN: usize = 128 * 1024;
 const MAX_UNSENT_BYTES: usize = 16 << 20;
 const UNAUTHENTICATED_MAX_UNSENT_BYTES: usize = 64 * 1024;
 const UNAUTHENTICATED_MAX_INPUT_BYTES: usize = 1 << 20;
+/// Less output than this is written without a look at `client-output-buffer-limit`.
+const UNCHECKED_OUTPUT_BYTES: usize = 16 * 1024;
 
 /// Why a connection's turn ended, other than to wait.
 enum Turn {
@@ -42,6 +44,11 @@ pub(super) struct Listed {
 impl Drop for Listed {
     fn drop(&mut self) {
         self.session.interrupt = None;
+        let client = &self.session.client;
+        if client.flags().contains(ClientFlags::OVERFLOWED) {
+            self.session.stats.add(Counter::OutputBufferDisconnections, 1);
+            tracing::warn!("Closing client {}: it is over client-output-buffer-limit", client.id);
+        }
         self.session.reset(&self.server);
         self.session.client.wake_with(None);
         self.server.clients.remove(self.session.client.id);
@@ -127,8 +134,7 @@ impl<S: Stream> Connection<S> {
                 return Poll::Ready(Ok(Turn::Close));
             }
             let mut moved = !self.can_run(buffers) && self.read(cx, buffers)?;
-            let is_suspended = matches!(self.listed.session.interrupt, Some(Interrupt::Suspend(_)));
-            if self.input_ended && is_suspended {
+            if self.input_ended && self.may_wait_long() {
                 // Nobody is left to take what it waits for. Earlier replies are still sent.
                 self.listed.session.interrupt = Some(Interrupt::Close);
             }
@@ -142,6 +148,13 @@ impl<S: Stream> Connection<S> {
             let was_backed_up = buffers.is_backed_up;
             if !was_backed_up {
                 self.collect_pushes(buffers);
+            }
+            if buffers.unsent_bytes() > UNCHECKED_OUTPUT_BYTES {
+                let client = &self.listed.session.client;
+                client.enforce_output_limit(buffers.unsent_bytes());
+                if client.is_killed() {
+                    return Poll::Ready(Ok(Turn::Close));
+                }
             }
             self.write(cx, buffers)?;
             moved |= was_backed_up && !buffers.is_backed_up;
@@ -169,6 +182,14 @@ impl<S: Stream> Connection<S> {
             }
         }
         Poll::Ready(Ok(Turn::Yield))
+    }
+
+    fn may_wait_long(&self) -> bool {
+        match self.listed.session.interrupt {
+            Some(Interrupt::Suspend(_)) => true,
+            Some(Interrupt::Retry(_)) => self.listed.server.pause.is_active(),
+            _ => false,
+        }
     }
 
     #[inline]

@@ -151,6 +151,10 @@ fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     server.add_service(server.blocking.clone());
     server.add_service(server.pubsub.clone());
     crate::commands::pubsub::Notifications::install(server);
+    server.add_service(server.tracking.clone());
+    server.add_service(server.pause.clone());
+    crate::commands::diagnostics::Diagnostics::install(server);
+    crate::commands::framework::OutputGuard::install(server);
     Ok(())
 }
 

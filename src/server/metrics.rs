@@ -94,6 +94,11 @@ fn publish_traffic(server: &Shared, totals: &Totals) {
         ("cubby_rejected_connections_total", "Connections refused.", Counter::ConnectionsRejected),
         ("cubby_net_input_bytes_total", "Bytes read from clients.", Counter::NetInputBytes),
         ("cubby_net_output_bytes_total", "Bytes written to clients.", Counter::NetOutputBytes),
+        (
+            "cubby_slow_readers_closed_total",
+            "Clients closed at their output limit.",
+            Counter::OutputBufferDisconnections,
+        ),
         ("cubby_error_replies_total", "Errors sent to clients.", Counter::ErrorReplies),
     ] {
         set_counter(name, help, server.stats.count(counter));

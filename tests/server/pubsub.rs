@@ -91,6 +91,42 @@ fn long_and_short_messages_keep_their_order_for_a_late_reader() {
 }
 
 #[test]
+fn a_subscriber_that_does_not_read_is_closed_at_the_hard_limit() {
+    let (server, mut publisher) = start();
+    publisher.check("CONFIG SET client-output-buffer-limit 'pubsub 1mb 0 0'", "OK");
+    let mut subscriber = server.connect();
+    subscriber.run("SUBSCRIBE a");
+    let message = "x".repeat(100_000);
+    let is_closed = (0..1000).any(|_| publisher.call(&["PUBLISH", "a", &message]).integer() == 0);
+    assert!(is_closed);
+    assert_eq!(publisher.info("client_output_buffer_limit_disconnections"), "1");
+}
+
+#[test]
+fn a_subscriber_that_stays_behind_is_closed_at_the_soft_limit() {
+    let (server, mut publisher) = start();
+    publisher.check("CONFIG SET client-output-buffer-limit 'pubsub 0 1mb 60'", "OK");
+    let mut subscriber = server.connect();
+    subscriber.run("SUBSCRIBE a");
+    for _ in 0..20 {
+        assert_eq!(publisher.call(&["PUBLISH", "a", &"x".repeat(1 << 20)]).integer(), 1);
+    }
+    eventually("the subscriber is closed", || {
+        server.advance_ms(1000);
+        publisher.info("client_output_buffer_limit_disconnections") == "1"
+    });
+}
+
+#[test]
+fn a_reply_over_the_normal_limit_is_not_sent() {
+    let (_server, mut client) = start();
+    client.check("CONFIG SET client-output-buffer-limit 'normal 100kb 0 0'", "OK");
+    client.check("SETRANGE k 200000 x", "200001");
+    client.send("GET k");
+    client.expect_closed();
+}
+
+#[test]
 fn keyspace_events_follow_the_setting() {
     let (server, mut client) = start();
     let mut subscriber = server.connect();

@@ -4,7 +4,8 @@ use super::client_list::{info, kill, list};
 use crate::commands::framework::{ClientFlags, ReplyMode};
 use crate::commands::prelude::*;
 
-const fn row(
+/// A subcommand of CLIENT.
+pub(crate) const fn row(
     name: &'static str,
     arity: i32,
     handler: fn(&mut Context, Args) -> Outcome,

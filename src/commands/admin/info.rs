@@ -148,6 +148,7 @@ fn stats(ctx: &Context, info: &mut Info) {
         ("total_reads_processed", Counter::Reads),
         ("total_writes_processed", Counter::Writes),
         ("client_query_buffer_limit_disconnections", Counter::QueryBufferDisconnections),
+        ("client_output_buffer_limit_disconnections", Counter::OutputBufferDisconnections),
     ] {
         info.field(name, stats.count(counter));
     }
@@ -193,6 +194,10 @@ fn errorstats(ctx: &Context, info: &mut Info) {
 }
 
 fn latencystats(ctx: &Context, info: &mut Info) {
+    let percentiles = &ctx.settings().latency_tracking_info_percentiles;
+    if !ctx.settings().latency_tracking || percentiles.is_empty() {
+        return;
+    }
     let commands = ctx.server.stats.totals().commands;
     for (name, totals) in commands.iter().filter(|(_, totals)| totals.latency.count() > 0) {
         let show = |percent| {
@@ -200,7 +205,7 @@ fn latencystats(ctx: &Context, info: &mut Info) {
         };
         info.field(
             format!("latency_percentiles_usec_{name}"),
-            [50.0, 99.0, 99.9].map(show).join(","),
+            Vec::from_iter(percentiles.iter().copied().map(show)).join(","),
         );
     }
 }

@@ -5,6 +5,7 @@ mod client_list;
 pub(super) mod command;
 pub(super) mod config;
 pub(super) mod info;
+pub(super) mod lolwut;
 pub(super) mod memory;
 pub(super) mod process;
 mod system;

@@ -129,7 +129,10 @@ fn serve(
                     session.interrupt = Some(Interrupt::Retry(Box::pin(async {})));
                     return false;
                 }
-                if let Some(delay) = write_delay(server, session, &mut txn, command, args) {
+                let paused = server.pause.delay(server, session, command, args);
+                if let Some(delay) =
+                    paused.or_else(|| write_delay(server, session, &mut txn, command, args))
+                {
                     session.interrupt = Some(Interrupt::Retry(delay));
                     return false;
                 }

@@ -8,9 +8,9 @@ use std::task::Waker;
 
 use parking_lot::Mutex;
 
+use super::output_guard::HardLimits;
 use super::stats::Gauge;
-use super::{Command, registry};
-use super::{Payload, Pushes};
+use super::{Command, Payload, Pushes, registry};
 use crate::protocol::{Protocol, Reply};
 
 bitflags::bitflags! {
@@ -28,6 +28,14 @@ bitflags::bitflags! {
         const UNIX_SOCKET = 1 << 7;
         const NO_EVICT = 1 << 8;
         const NO_TOUCH = 1 << 9;
+        /// Tracks by prefix.
+        const BROADCAST = 1 << 10;
+        /// The client that its invalidations went to is gone.
+        const BROKEN_REDIRECT = 1 << 11;
+        /// Is closed once its replies are sent.
+        const CLOSING = 1 << 12;
+        /// Was killed for reading too slowly.
+        const OVERFLOWED = 1 << 13;
     }
 }
 
@@ -70,6 +78,8 @@ pub(crate) struct Activity {
     pub(crate) watched_keys: Gauge,
     /// To channels, patterns and shard channels.
     pub(crate) subscriptions: [Gauge; 3],
+    /// The client that its invalidations go to, or zero.
+    pub(crate) redirect_id: Gauge,
     /// The latest command's id plus one; zero before the first.
     last_command_number: Gauge,
 }
@@ -105,6 +115,7 @@ pub(crate) struct Client {
     mailbox: Mutex<Mailbox>,
     has_pushes: AtomicBool,
     killed: AtomicBool,
+    hard_limits: Arc<HardLimits>,
 }
 
 impl Client {
@@ -149,6 +160,11 @@ impl Client {
         }
         let mut mailbox = self.mailbox.lock();
         write(&mut mailbox.pushes);
+        let reply_bytes = self.activity.output_bytes.get() as usize;
+        if self.hard_limits.are_exceeded(self, reply_bytes, mailbox.pushes.len_bytes()) {
+            drop(mailbox);
+            return self.kill_for_overflow();
+        }
         if !self.has_pushes.swap(true, Ordering::Release) {
             mailbox.waker.iter().for_each(Waker::wake_by_ref);
         }
@@ -179,8 +195,9 @@ impl Client {
         }
     }
 
+    /// As `deliver_pushes`, but also waits for a push that is being written.
     #[inline(never)]
-    fn copy_pushes(&self, reply: &mut Reply) {
+    pub(crate) fn copy_pushes(&self, reply: &mut Reply) {
         let pushes = self.take_pushes();
         pushes.pieces.iter().for_each(|piece| reply.raw(piece));
         reply.raw(pushes.tail.as_bytes());
@@ -190,6 +207,29 @@ impl Client {
     pub(crate) fn kill(&self) {
         self.killed.store(true, Ordering::Release);
         self.mailbox.lock().waker.iter().for_each(Waker::wake_by_ref);
+    }
+
+    /// Kills the client if so many bytes of unsent replies put it over its hard limit.
+    pub(crate) fn enforce_output_limit(&self, reply_bytes: usize) {
+        if self.hard_limits.are_exceeded(self, reply_bytes, self.push_bytes()) {
+            self.kill_for_overflow();
+        }
+    }
+
+    pub(super) fn kill_for_overflow(&self) {
+        self.set_flags(ClientFlags::OVERFLOWED, true);
+        self.kill();
+    }
+
+    /// Whether nothing more will reach it.
+    pub(crate) fn is_leaving(&self) -> bool {
+        self.flags().contains(ClientFlags::CLOSING) || self.is_killed()
+    }
+
+    /// As CLIENT GETREDIR gives it.
+    pub(crate) fn redirect_id(&self) -> i64 {
+        let is_tracking = self.flags().contains(ClientFlags::TRACKING);
+        if is_tracking { self.activity.redirect_id.get() as i64 } else { -1 }
     }
 
     pub(crate) fn is_killed(&self) -> bool {
@@ -207,6 +247,7 @@ impl Client {
 pub(crate) struct Clients {
     table: Mutex<BTreeMap<u64, Arc<Client>>>,
     last_id: AtomicU64,
+    pub(super) hard_limits: Arc<HardLimits>,
 }
 
 impl Clients {
@@ -216,6 +257,7 @@ impl Clients {
             id: self.next_id(),
             peer: Some(peer),
             connected_ms: now_ms,
+            hard_limits: self.hard_limits.clone(),
             ..Client::default()
         };
         client.activity.last_active_ms.set(now_ms);
@@ -225,7 +267,10 @@ impl Clients {
     }
 
     pub(crate) fn remove(&self, id: u64) {
-        self.table.lock().remove(&id);
+        let Some(client) = self.table.lock().remove(&id) else { return };
+        // A client that redirects its invalidations here may keep the handle for long.
+        client.kill();
+        client.take_pushes();
     }
 
     pub(crate) fn get(&self, id: u64) -> Option<Arc<Client>> {

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{
-    Arg, BoxFuture, Command, CommandError, Interrupt, Outcome, Session, Shared, Stream, Targets,
-    call,
+    Arg, BoxFuture, ClientFlags, Command, CommandError, Interrupt, Outcome, Session, Shared,
+    Stream, Targets, call,
 };
 use crate::config::Settings;
 use crate::protocol::{Args, Protocol, Reply};
@@ -124,6 +124,7 @@ impl<'store> Context<'_, 'store> {
 
     /// Closes the connection once the replies so far are sent.
     pub(crate) fn close_after_reply(&mut self) {
+        self.session.client.set_flags(ClientFlags::CLOSING, true);
         self.session.interrupt = Some(Interrupt::Close);
     }
 

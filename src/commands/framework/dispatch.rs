@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use super::attention::attend;
 use super::{
     BoxFuture, Caller, ClientFlags, Command, CommandError, Condition, Context, Flags, Outcome,
     Session, Shared, Transaction, authorize, check_state, resolve,
 };
+use crate::commands::diagnostics::monitor::check_monitor_mode;
 use crate::commands::pubsub;
 use crate::protocol::{ArgList, Args, Reply};
 use crate::store::{ShardSet, Txn};
@@ -41,8 +43,9 @@ pub(crate) fn admit(
         )));
     }
     authorize(server, session, command, args, Caller::Client)?;
-    if session.client.flags().contains(ClientFlags::PUBSUB) {
+    if session.client.flags().intersects(ClientFlags::PUBSUB | ClientFlags::MONITOR) {
         pubsub::check_subscriber_mode(session, command)?;
+        check_monitor_mode(session, command)?;
     }
     check_state(server, session, flags, Caller::Client)?;
     if server.durability.is(Condition::CANNOT_SAVE | Condition::CANNOT_LOG)
@@ -69,6 +72,7 @@ pub(crate) fn reject(
     command: Option<&'static Command>,
     error: &CommandError,
 ) {
+    session.tracker.iter().for_each(|tracker| tracker.end_exception());
     if command.is_some_and(|command| command.name == "exec") {
         session.end_transaction();
         let cause = error.text().strip_prefix("ERR ").unwrap_or(error.text());
@@ -125,6 +129,9 @@ pub(crate) fn call(
     if !session.is_retry {
         session.stats.record_call(command, elapsed_ns);
     }
+    if server.attention.is_due(elapsed_ns) {
+        attend(server, session, reply, command, args, elapsed_ns);
+    }
     outcome
 }
 
@@ -142,6 +149,7 @@ pub(crate) fn call_together(
         call(server, session, txn, reply, command, args).map_err(|error| (index, error))
     });
     session.call_depth -= 1;
+    server.tracking.send_news();
     if !session.effects.is_empty() {
         server.propagation.publish(session);
     }

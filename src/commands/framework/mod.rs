@@ -8,6 +8,7 @@
 //! ```
 
 mod args;
+mod attention;
 mod batch;
 mod client;
 mod command;
@@ -21,6 +22,7 @@ mod info;
 mod key_holds;
 mod keys;
 mod mailbox;
+mod output_guard;
 mod propagation;
 mod registry;
 mod role;
@@ -37,6 +39,7 @@ mod transaction;
 mod watch;
 
 pub(crate) use args::{Arg, Cursor};
+pub(crate) use attention::{Attention, EveryCall};
 pub(crate) use batch::{BATCH_REQUESTS, run_batch};
 pub(crate) use client::{Client, ClientFlags, Clients, Peer};
 pub(crate) use command::{Command, Handler, Locks};
@@ -50,6 +53,7 @@ pub(crate) use info::{Info, Section, set_counter, set_gauge};
 pub(crate) use key_holds::KeyHold;
 pub(crate) use keys::{Access, KeySpec};
 pub(crate) use mailbox::{Payload, Piece, Pushes};
+pub(crate) use output_guard::OutputGuard;
 pub(crate) use propagation::{Effect, EffectSink, Effects, Propagation, Targets};
 pub(crate) use registry::{registry, resolve};
 pub(crate) use role::{Role, Standing};

@@ -9,6 +9,7 @@ use super::{
     BoxFuture, Client, ClientFlags, Effects, Shared, Targets, ThreadStats, Transaction, Watched,
 };
 use crate::commands::replication::Introduction;
+use crate::commands::tracking::Tracker;
 use crate::config::SettingsView;
 use crate::protocol::Reply;
 
@@ -66,6 +67,7 @@ pub(crate) struct Session {
     /// What is queued, between MULTI and EXEC.
     pub(crate) transaction: Option<Box<Transaction>>,
     pub(crate) watched: Option<Box<Watched>>,
+    pub(crate) tracker: Option<Arc<Tracker>>,
     pub(crate) introduction: Option<Box<Introduction>>,
     /// Whether the commands that run now come from `redis.call`.
     pub(crate) is_in_script: bool,
@@ -96,6 +98,7 @@ impl Session {
             is_retry: false,
             transaction: None,
             watched: None,
+            tracker: None,
             introduction: None,
             is_in_script: false,
             propagates_to: Targets::all(),
@@ -118,6 +121,8 @@ impl Session {
     pub(crate) fn reset(&mut self, server: &Shared) {
         self.db = 0;
         server.pubsub.forget(&self.client);
+        server.tracking.stop(self);
+        server.diagnostics.monitors.forget(&self.client);
         self.end_transaction();
         self.authenticated = !server.requires_auth();
         self.reply_mode = ReplyMode::On;

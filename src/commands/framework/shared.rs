@@ -8,11 +8,15 @@ use parking_lot::RwLock;
 use tokio::sync::{Mutex, watch};
 
 use super::{
-    Clients, Condition, Durability, Propagation, Role, Service, ShutdownOptions, Stats, Watches,
+    Attention, Clients, Condition, Durability, Propagation, Role, Service, ShutdownOptions, Stats,
+    Watches,
 };
 use crate::commands::blocking::Blocking;
+use crate::commands::diagnostics::Diagnostics;
+use crate::commands::pause::Pause;
 use crate::commands::pubsub::Broker;
 use crate::commands::scripting::Scripting;
+use crate::commands::tracking::Tracking;
 use crate::config::{LiveSettings, Settings};
 use crate::store::Store;
 use crate::tls::Tls;
@@ -32,6 +36,10 @@ pub(crate) struct Shared {
     pub(crate) watches: Arc<Watches>,
     pub(crate) scripting: Scripting,
     pub(crate) pubsub: Arc<Broker>,
+    pub(crate) tracking: Arc<Tracking>,
+    pub(crate) pause: Arc<Pause>,
+    pub(crate) diagnostics: Arc<Diagnostics>,
+    pub(crate) attention: Arc<Attention>,
     /// Tells this run of the server from any other.
     pub(crate) run_id: String,
     pub(crate) started_ms: u64,
@@ -63,6 +71,10 @@ impl Shared {
             watches: Watches::install(&store),
             scripting: Scripting::default(),
             pubsub: Arc::default(),
+            tracking: Tracking::install(&store),
+            pause: Arc::default(),
+            diagnostics: Diagnostics::new(store.clock()),
+            attention: Arc::default(),
             run_id: Self::random_id(),
             started_ms: store.now_ms(),
             startup_memory_bytes: crate::memory::usage().total_bytes(),

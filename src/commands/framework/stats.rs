@@ -28,6 +28,7 @@ pub(crate) enum Counter {
     Reads,
     Writes,
     QueryBufferDisconnections,
+    OutputBufferDisconnections,
     EvictedScripts,
     FullSyncs,
     PartialSyncs,

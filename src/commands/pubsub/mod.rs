@@ -107,7 +107,7 @@ fn unsubscribe(ctx: &mut Context, args: Args, topic: Topic) -> Outcome {
         let was_in_subscriber_mode = is_in_subscriber_mode(ctx.session);
         ctx.server.pubsub.unsubscribe(&ctx.session.client, topic, name);
         if ctx.may_block() && ctx.session.reply_mode == ReplyMode::On {
-            ctx.session.client.deliver_pushes(ctx.reply);
+            ctx.session.client.copy_pushes(ctx.reply);
         } else if !ctx.may_block() && was_in_subscriber_mode && !is_in_subscriber_mode(ctx.session)
         {
             // They cannot go inside EXEC's reply, and after it they would pass for replies.

@@ -6,6 +6,7 @@ use super::cache::{Cache, digest, parse_digest};
 use super::flags::{RUNS_SCRIPT, ScriptFlags};
 use super::overrun::{Form, kill, shards_unless_stalled};
 use super::run::Invocation;
+use crate::commands::diagnostics::monitor;
 use crate::commands::framework::{Handler, Session, Shared};
 use crate::commands::prelude::*;
 
@@ -84,6 +85,7 @@ fn with_cache(
 }
 
 fn eval(ctx: &mut Context, args: Args) -> Outcome {
+    monitor::show_first(ctx, args);
     let invocation = Invocation::new(Form::Script, args, args[2].to_i64()?)?;
     with_cache(ctx, |ctx, cache| {
         let cache = cache.get_or_insert_with(Cache::new);
@@ -93,6 +95,7 @@ fn eval(ctx: &mut Context, args: Args) -> Outcome {
 }
 
 fn evalsha(ctx: &mut Context, args: Args) -> Outcome {
+    monitor::show_first(ctx, args);
     let digest = parse_digest(args[1]).ok_or(NO_SCRIPT)?;
     let invocation = Invocation::new(Form::Script, args, args[2].to_i64()?)?;
     with_cache(ctx, |ctx, cache| {

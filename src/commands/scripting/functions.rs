@@ -7,6 +7,7 @@ use super::libraries::{Library, Policy, RELOAD_TIMEOUT};
 use super::overrun::{Form, kill};
 use super::registration::parse_metadata;
 use super::run::Invocation;
+use crate::commands::diagnostics::monitor;
 use crate::commands::framework::{ClientFlags, Session, Shared};
 use crate::commands::prelude::*;
 use crate::rdb::{self, Input, opcodes, payload};
@@ -51,6 +52,7 @@ fn function_flags(server: &Shared, _: &Session, args: Args, row: Flags) -> Flags
 }
 
 fn fcall(ctx: &mut Context, args: Args) -> Outcome {
+    monitor::show_first(ctx, args);
     let scripting = &ctx.server.scripting;
     scripting.with_sandbox(|sandbox| {
         let function = scripting.libraries.read().function(args[1]).map(|it| (it.handle, it.flags));

@@ -62,6 +62,7 @@ pub(crate) fn write(
         let thread = thread::Builder::new().name("cubby-sweep".into());
         thread.spawn_scoped(scope, move || started.recv().map(Sweeper::run))?;
 
+        let locking_began = std::time::Instant::now();
         let mut txn = store.lock(ShardSet::ALL, store.now_ms());
         if server.has_partial_data() || server.is_stopping() {
             return Err(io::Error::other("the data is incomplete, or the server is stopping"));
@@ -77,6 +78,7 @@ pub(crate) fn write(
         let parts = txn.begin_snapshot(&turn, &(capture.clone() as Arc<dyn Keeper>));
         server.durability.set(Condition::SNAPSHOT, true);
         drop(txn);
+        server.diagnostics.latency.record("snapshot-start", locking_began.elapsed());
 
         let (sender, chunks) = channel();
         let sweeper = Sweeper::new(server, turn, capture.clone(), parts, sender);
