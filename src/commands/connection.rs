@@ -1,8 +1,8 @@
 //! The basics of a connection: greeting, choosing a database, and leaving.
 
 use super::REDIS_VERSION;
+use super::acl::auth::authenticate;
 use super::admin::client::checked_name;
-use super::auth::authenticate;
 use super::prelude::*;
 use super::pubsub::is_in_subscriber_mode;
 use crate::protocol::{Protocol, parse_i64};

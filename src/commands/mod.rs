@@ -5,8 +5,8 @@
 pub(crate) mod framework;
 pub(crate) mod prelude;
 
+pub(crate) mod acl;
 mod admin;
-mod auth;
 mod bitfield;
 mod bitmaps;
 pub(crate) mod blocking;
@@ -49,7 +49,8 @@ pub(crate) const REDIS_VERSION: &str = "7.2.4";
 /// Every family's rows, under the group that COMMAND DOCS and the ACL categories file them in.
 const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Connection, connection::COMMANDS),
-    (Group::Connection, auth::COMMANDS),
+    (Group::Connection, acl::auth::COMMANDS),
+    (Group::Server, acl::manage::COMMANDS),
     (Group::Transactions, transactions::COMMANDS),
     (Group::PubSub, pubsub::COMMANDS),
     (Group::Scripting, scripting::eval::COMMANDS),

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use super::acl;
 use super::framework::{Session, Shared};
 use super::prelude::*;
 use crate::protocol::parse_f64;
@@ -120,6 +121,15 @@ impl<'a> Options<'a> {
         Ok(parsed)
     }
 
+    /// The name of an option that reads other keys, if there is one.
+    fn looking_up(&self) -> Option<&'static str> {
+        let mut patterns =
+            [("BY", &self.by)].into_iter().chain(self.gets.iter().map(|get| ("GET", get)));
+        patterns
+            .find(|(_, pattern)| matches!(pattern, Pattern::Lookup { .. }))
+            .map(|(name, _)| name)
+    }
+
     /// The ranks that LIMIT keeps of `len` elements.
     fn window(&self, len: usize) -> Range<usize> {
         self.offset.min(len)..self.offset.saturating_add(self.count).min(len)
@@ -134,14 +144,17 @@ fn find_destination(args: Args, visit: &mut dyn FnMut(usize, Access)) {
 
 /// A pattern may lead to any key.
 fn shards_of_patterns(_: &Shared, _: &Session, args: Args) -> ShardSet {
-    let looks_up = Options::parse(args).is_ok_and(|Options { by, gets, .. }| {
-        gets.iter().chain([&by]).any(|pattern| matches!(pattern, Pattern::Lookup { .. }))
-    });
+    let looks_up = Options::parse(args).is_ok_and(|options| options.looking_up().is_some());
     if looks_up { ShardSet::ALL } else { ShardSet::NONE }
 }
 
 fn sort(ctx: &mut Context, args: Args) -> Outcome {
     let mut options = Options::parse(args)?;
+    if let Some(option) = options.looking_up().filter(|_| !acl::may_read_any_key(ctx, args)) {
+        return Err(CommandError::err(format_args!(
+            "{option} option of SORT denied due to insufficient ACL permissions."
+        )));
+    }
     let must_be_repeatable = options.destination_at.is_some() || ctx.session.is_in_script;
     let (db, reply) = ctx.split();
     let source = db.read(args[1]).map(|item| item.value);

@@ -1,6 +1,8 @@
-//! Reads a redis.conf-style file into directives, however its editor saved it.
+//! Reads a redis.conf-style file into directives, however its editor saved it, and replaces it.
 
-use std::io::Read;
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use super::load::{ConfigError, Directive};
@@ -38,11 +40,11 @@ pub(super) fn line_words(line: &str) -> Result<Vec<String>, &'static str> {
 
 /// The file's text, with `\n` between lines. What does not decode becomes U+FFFD, so that a legacy
 /// code page does no harm in comments.
-pub(super) fn read_text(path: &Path) -> std::io::Result<String> {
+pub(crate) fn read_text(path: &Path) -> io::Result<String> {
     let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(std::io::Error::other("a configuration file may be at most 16 MB"));
+        return Err(too_large());
     }
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
@@ -55,6 +57,33 @@ pub(super) fn read_text(path: &Path) -> std::io::Result<String> {
         _ => String::from_utf8_lossy(&bytes).into_owned(),
     };
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// Makes `text` the file's content, all at once and durably, keeping its permissions. A symbolic
+/// link is written through. Callers take turns on one file.
+pub(crate) fn replace_text(path: &Path, text: &str) -> io::Result<()> {
+    if text.len() as u64 > MAX_FILE_BYTES {
+        return Err(too_large());
+    }
+    let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    let temporary = path.with_added_extension(format!("{}.tmp", std::process::id()));
+    // In a container, a run that crashed had the same process id.
+    let _ = fs::remove_file(&temporary);
+    let replace = || {
+        let mut file = File::options().write(true).create_new(true).mode(0o600).open(&temporary)?;
+        if let Ok(old) = fs::metadata(&path) {
+            file.set_permissions(old.permissions())?;
+        }
+        file.write_all(text.as_bytes())?;
+        file.sync_all()?;
+        fs::rename(&temporary, &path)?;
+        File::open(path.parent().unwrap_or(Path::new("/")))?.sync_all()
+    };
+    replace().inspect_err(|_| drop(fs::remove_file(&temporary)))
+}
+
+fn too_large() -> io::Error {
+    io::Error::other("a configuration or ACL file may be at most 16 MB")
 }
 
 /// The files that an `include` names, in order: its last part may hold wildcards.

@@ -26,8 +26,6 @@ const REFUSED: &[(&str, &[&str], &str)] = &[
     ("tls-ciphers", &["", "default"], "TLS 1.2 always uses ECDHE with AES-GCM or ChaCha20"),
     ("tls-cluster", &["no"], "MIGRATE does not use TLS"),
     ("tls-auth-clients-user", &["off"], "a certificate does not log a client in; use AUTH"),
-    ("user", &[], "this kind of access control is not supported"),
-    ("aclfile", &[""], "this kind of access control is not supported"),
     ("maxmemory", &["0"], "this kind of memory limit is not supported"),
 ];
 
@@ -46,7 +44,6 @@ const MEANINGLESS: &str = "
     aof-* auto-aof-* appenddirname appendfilename appendfsync no-appendfsync-on-rewrite
     repl-* replica-* slave-*
     maxmemory-* lfu-* timeout
-    acllog-max-len acl-pubsub-default
 ";
 
 pub(super) fn judge(name: &str, value: &str) -> Verdict {

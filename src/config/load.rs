@@ -24,6 +24,8 @@ pub struct Config {
     pub(crate) given: BTreeSet<String>,
     /// The directives given that have no meaning here.
     pub(crate) ignored: BTreeSet<String>,
+    /// The `user` lines. Their rules name commands, so they are checked as the server starts.
+    pub(crate) users: Vec<Directive>,
 }
 
 /// A bad directive or flag: where it stands, and what is wrong with it.
@@ -41,10 +43,12 @@ impl ConfigError {
 }
 
 /// A line of a file, or a flag with its words.
-pub(super) struct Directive {
-    pub(super) place: String,
-    pub(super) name: String,
-    pub(super) words: Vec<String>,
+#[derive(Clone)]
+pub(crate) struct Directive {
+    /// The file and line number, joined by a colon.
+    pub(crate) place: String,
+    pub(crate) name: String,
+    pub(crate) words: Vec<String>,
 }
 
 impl Config {
@@ -92,6 +96,7 @@ impl Loader {
                     }
                 }
                 ("include", _) => return Err(fail("takes one path")),
+                ("user", _) => self.config.users.push(Directive { place, name, words }),
                 _ => self.apply(&name, &words).map_err(|cause| fail(&cause))?,
             }
         }

@@ -18,7 +18,9 @@ mod tests;
 mod tls;
 
 pub(crate) use address::Address;
+pub(crate) use file::{read_text, replace_text};
 pub(crate) use live::{LiveSettings, SettingsView};
+pub(crate) use load::Directive;
 pub use load::{Config, ConfigError};
 pub(crate) use notifications::Notify;
 pub(crate) use rewrite::rewrite;

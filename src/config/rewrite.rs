@@ -1,43 +1,38 @@
 //! Writes the current settings back into the configuration file, keeping its comments.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::io;
 use std::path::Path;
 
-use super::{Config, LiveSettings, SETTINGS, Setting, Settings, Traits, file};
+use super::{Config, Directive, LiveSettings, SETTINGS, Setting, Settings, Traits, file};
 use crate::text::quote;
 
 const HEADING: &str = "# Added by CONFIG REWRITE";
 
 static REWRITING: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
 
-/// Replaces the file at `path`, all at once, by one that gives `settings`.
-pub(crate) fn rewrite(path: &Path, settings: &LiveSettings) -> io::Result<()> {
+/// Replaces the file at `path`, all at once, by one that gives `settings`. `user_lines` is shown
+/// the `user` lines of included files, and gives those that this file should have.
+pub(crate) fn rewrite(
+    path: &Path,
+    settings: &LiveSettings,
+    user_lines: impl FnOnce(&Settings, &[Directive]) -> Result<Vec<String>, String>,
+) -> io::Result<()> {
     let _one_at_a_time = REWRITING.lock();
-    // Writes through a symbolic link instead of replacing it.
-    let path = fs::canonicalize(path)?;
-    let settings = settings.current();
-    let mut on_disk =
-        Config::from_args([path.to_string_lossy()]).map_err(io::Error::other)?.settings;
+    let (name, settings) = (path.to_string_lossy(), settings.current());
+    let Config { settings: mut on_disk, mut users, .. } =
+        Config::from_args([&*name]).map_err(io::Error::other)?;
     on_disk.choose_parallelism();
     let differs = |setting: &&Setting| (setting.get)(&settings) != (setting.get)(&on_disk);
     let changed: Vec<_> = SETTINGS.iter().filter(differs).collect();
-    let text = rewritten(&file::read_text(&path)?, &changed, &settings);
-    let temporary = path.with_added_extension(format!("{}.tmp", std::process::id()));
-    let replace = || {
-        let mut file = File::options().write(true).create_new(true).mode(0o600).open(&temporary)?;
-        file.set_permissions(fs::metadata(&path)?.permissions())?;
-        file.write_all(text.as_bytes())?;
-        file.sync_all()?;
-        fs::rename(&temporary, &path)?;
-        File::open(path.parent().unwrap_or(Path::new("/")))?.sync_all()
-    };
-    replace().inspect_err(|_| drop(fs::remove_file(&temporary)))
+    users.retain(|line| line.place.rsplit_once(':').is_some_and(|(file, _)| file != name));
+    let users = user_lines(&settings, &users).map_err(io::Error::other)?;
+    let users: String = users.iter().map(|line| quoted_words(line) + "\n").collect();
+    file::replace_text(path, &rewritten(&file::read_text(path)?, &changed, users, &settings))
 }
 
-/// Touches only the `changed` settings: each takes the place of its first line, or goes at the end.
-fn rewritten(old: &str, changed: &[&Setting], settings: &Settings) -> String {
+/// Touches only the `changed` settings and the users: each takes the place of its first line, or
+/// goes at the end.
+fn rewritten(old: &str, changed: &[&Setting], mut users: String, settings: &Settings) -> String {
     let name = |line: &str| file::line_words(line).ok()?.into_iter().next();
     let is_include =
         |line: &&str| name(line).is_some_and(|name| name.eq_ignore_ascii_case("include"));
@@ -54,7 +49,9 @@ fn rewritten(old: &str, changed: &[&Setting], settings: &Settings) -> String {
     for (index, line) in lines.iter().enumerate() {
         let field = name(line).and_then(|name| Setting::find(&name)).map(|setting| setting.field);
         let is_set_here = |setting: &&Setting| Some(setting.field) == field;
-        if !changed.iter().any(is_set_here) {
+        if name(line).is_some_and(|name| name.eq_ignore_ascii_case("user")) {
+            text += &std::mem::take(&mut users);
+        } else if !changed.iter().any(is_set_here) {
             text.extend([line, "\n"]);
         } else if let Some(position) = unwritten.iter().position(is_set_here)
             // Above an include, the included file could override it.
@@ -63,27 +60,25 @@ fn rewritten(old: &str, changed: &[&Setting], settings: &Settings) -> String {
             text += &new_lines(unwritten.remove(position));
         }
     }
-    if !unwritten.is_empty() && !lines.contains(&HEADING) {
+    if !(unwritten.is_empty() && users.is_empty()) && !lines.contains(&HEADING) {
         text.extend(["\n", HEADING, "\n"]);
     }
-    text + &unwritten.into_iter().map(new_lines).collect::<String>()
+    text + &unwritten.into_iter().map(new_lines).collect::<String>() + &users
 }
 
 fn lines_for(setting: &Setting, settings: &Settings) -> String {
-    let word = |word: &str| {
-        let plain = |byte: u8| byte.is_ascii_graphic() && !b"\"'".contains(&byte);
-        if !word.is_empty() && word.bytes().all(plain) {
-            word.into()
-        } else {
-            quote(word.as_bytes())
-        }
-    };
     let (name, value) = (setting.name(), (setting.get)(settings));
     if !setting.traits.contains(Traits::WORDS) {
-        return format!("{name} {}\n", word(&value));
+        return format!("{name} {}\n", quoted_word(&value));
     }
-    let line = |line: &str| {
-        format!("{name} {}\n", line.split(' ').map(word).collect::<Vec<_>>().join(" "))
-    };
-    value.split('\n').map(line).collect()
+    value.split('\n').map(|line| format!("{name} {}\n", quoted_words(line))).collect()
+}
+
+fn quoted_words(line: &str) -> String {
+    line.split(' ').map(quoted_word).collect::<Vec<_>>().join(" ")
+}
+
+fn quoted_word(word: &str) -> String {
+    let plain = |byte: u8| byte.is_ascii_graphic() && !b"\"'".contains(&byte);
+    if !word.is_empty() && word.bytes().all(plain) { word.into() } else { quote(word.as_bytes()) }
 }

@@ -66,8 +66,14 @@ settings! {
 
     /// Refuse clients on other machines while no password is set.
     protected_mode: bool = YesNo, "yes";
-    /// Password that clients must give with AUTH.
+    /// Password of the default user, which clients must give with AUTH.
     requirepass: String = Text, "", SECRET;
+    /// File of users, read at start and by ACL LOAD, and written by ACL SAVE.
+    aclfile: String = Text, "", FIXED;
+    /// The channels that a new user has: resetchannels for none, or allchannels.
+    acl_pubsub_default: bool = Choice(&[("resetchannels", false), ("allchannels", true)]), "resetchannels";
+    /// Most entries in ACL LOG.
+    acllog_max_len: usize = Int(0, MAX), "128";
     /// Who may change where files are written with CONFIG SET: no, yes or local.
     enable_protected_configs: Permission = PERMISSIONS, "no", FIXED;
 

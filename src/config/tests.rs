@@ -132,11 +132,11 @@ fn a_rewritten_file_gives_the_live_settings() {
     settings.requirepass = "a \"b\"\nport 9 \u{e4}".into();
     settings.bind.push("*".into());
     let live = LiveSettings::new(settings.clone());
-    rewrite(&path, &live).unwrap();
+    rewrite(&path, &live, |_, _| Ok(Vec::new())).unwrap();
     assert_eq!(values(&read()), values(&settings));
 
     let once = fs::read_to_string(&path).unwrap();
     assert!(once.starts_with("# Kept.\n") && !once.contains("threads"));
-    rewrite(&path, &live).unwrap();
+    rewrite(&path, &live, |_, _| Ok(Vec::new())).unwrap();
     assert_eq!(fs::read_to_string(&path).unwrap(), once);
 }

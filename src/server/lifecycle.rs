@@ -96,7 +96,7 @@ impl Builder {
         before_loading: impl FnOnce(&Arc<Shared>),
     ) -> Result<Server, StartError> {
         let Self { config, clock, listener, metrics_listener } = self;
-        let Config { mut settings, file, given, ignored } = config;
+        let Config { mut settings, file, given, ignored, users } = config;
         if !ignored.is_empty() {
             let names = Vec::from_iter(ignored).join(", ");
             tracing::warn!("These directives have no meaning in Cubby and are ignored: {names}");
@@ -130,6 +130,8 @@ impl Builder {
 
         let mut server = Server::new(settings, file, clock)
             .map_err(|error| StartError::new("start threads", error))?;
+        crate::commands::acl::load_at_start(&server.shared, &users)
+            .map_err(|cause| StartError::new("load the users", cause))?;
         let loading = Loading::begin(&server.shared);
         start_services(&server.shared)?;
         server.listen(listeners, tls_listeners, metrics_listeners)?;

@@ -224,6 +224,8 @@ mod tests {
             (["--protected-mode", "yes"], true),
             (["--protected-mode", "no"], false),
             (["--requirepass", "secret"], false),
+            (["--user", "default"], false),
+            (["--user", "other"], true),
         ] {
             let config = Config::from_args([&base[..], &flags].concat()).unwrap();
             let listener = TcpListener::bind("127.0.0.1:0").unwrap();

@@ -43,13 +43,7 @@ pub(super) fn kill(ctx: &mut Context, args: Args) -> Outcome {
         [_, _, address] => select(ctx, &[b"ADDR", address], false)?,
         _ => select(ctx, &args[2..], true)?,
     };
-    for client in &doomed {
-        if client.id == ctx.session.client.id {
-            ctx.close_after_reply();
-        } else {
-            client.kill();
-        }
-    }
+    doomed.iter().for_each(|client| ctx.disconnect(client));
     match (args.len(), doomed.len()) {
         (3, 0) => return Err(CommandError::err("No such client")),
         (3, _) => ctx.reply.ok(),
@@ -87,9 +81,12 @@ fn select(
         } else if filter.is("NAME") {
             clients.retain(|client| client.details.lock().name.as_bytes() == value);
         } else if filter.is("USER") {
-            if value != b"default" {
+            if !ctx.server.acl.has_user(value) {
                 return Err(CommandError::err(format_args!("No such user '{}'", value.shown())));
             }
+            clients.retain(|client| {
+                client.acts_as_user() && client.details.lock().user_name().as_bytes() == value
+            });
         } else if filter.is("MAXAGE") {
             let not_a_number = |_| CommandError::err("maxage is not an integer or out of range");
             let seconds =
@@ -141,6 +138,7 @@ pub(crate) fn describe(client: &Client, now_ms: u64) -> String {
     let buffers = activity.buffer_bytes.get();
     let queued = activity.queued_commands.get();
     let pushes = client.push_bytes() as u64;
+    let user = if client.acts_as_user() { details.user_name() } else { "(superuser)" };
     let fields: &[(&str, &dyn std::fmt::Display)] = &[
         ("id", &client.id),
         ("addr", &addresses(client).0),
@@ -169,7 +167,7 @@ pub(crate) fn describe(client: &Client, now_ms: u64) -> String {
         ("tot-mem", &(buffers + pushes + size_of::<Client>() as u64)),
         ("events", if output > 0 { &"rw" } else { &"r" }),
         ("cmd", &activity.last_command().map_or("NULL", |command| command.name)),
-        ("user", &"default"),
+        ("user", &user),
         ("redir", &client.redirect_id()),
         ("resp", &(client.protocol() as u8)),
         ("lib-name", &details.library_name),

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
+use crate::commands::acl;
 use crate::commands::framework::Shared;
 use crate::commands::prelude::*;
 use crate::config::{self, Permission, SETTINGS, Setting, Settings, Traits};
@@ -105,6 +106,7 @@ fn apply(server: &Arc<Shared>, old: &Settings, new: &Settings) -> Result<(), Str
             return Err(cause);
         }
     }
+    server.acl.follow_requirepass(old, new);
     Ok(())
 }
 
@@ -119,8 +121,11 @@ fn rewrite(ctx: &mut Context, _: Args) -> Outcome {
     let Some(path) = &ctx.server.config_file else {
         return Err(CommandError::err("The server is running without a config file"));
     };
-    config::rewrite(path, &ctx.server.settings)
-        .map_err(|error| CommandError::err(format_args!("Rewriting config file: {error}")))?;
+    let server = ctx.server;
+    config::rewrite(path, &server.settings, |settings, included| {
+        acl::files::config_lines(server, settings, included)
+    })
+    .map_err(|error| CommandError::err(format_args!("Rewriting config file: {error}")))?;
     ctx.ok()
 }
 

@@ -149,6 +149,10 @@ fn stats(ctx: &Context, info: &mut Info) {
         ("total_writes_processed", Counter::Writes),
         ("client_query_buffer_limit_disconnections", Counter::QueryBufferDisconnections),
         ("client_output_buffer_limit_disconnections", Counter::OutputBufferDisconnections),
+        ("acl_access_denied_auth", Counter::DeniedLogins),
+        ("acl_access_denied_cmd", Counter::DeniedCommands),
+        ("acl_access_denied_key", Counter::DeniedKeys),
+        ("acl_access_denied_channel", Counter::DeniedChannels),
     ] {
         info.field(name, stats.count(counter));
     }

@@ -1,7 +1,7 @@
 //! Commands that inspect and steer the server and its clients.
 
 pub(super) mod client;
-mod client_list;
+pub(super) mod client_list;
 pub(super) mod command;
 pub(super) mod config;
 pub(super) mod info;

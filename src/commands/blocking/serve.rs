@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::queues::Place;
 use super::{Blocking, Waiter};
-use crate::commands::framework::{Session, Shared, call};
+use crate::commands::framework::{Caller, Session, Shared, authorize, call, reject};
 use crate::store::{ShardSet, Txn};
 
 impl Blocking {
@@ -74,8 +74,11 @@ impl Blocking {
         (session.db, session.is_retry) = (waiter.db, true);
         let args: SmallVec<[&[u8]; 8]> = waiter.args.iter().map(|arg| &**arg).collect();
         self.answer(waiter, |reply| {
-            // An error is in the reply already. A command that still waits writes nothing.
-            let _ = call(server, &mut session, txn, reply, waiter.command, &args);
+            match authorize(server, &mut session, waiter.command, &args, Caller::Blocked) {
+                // An error is in the reply already. A command that still waits writes nothing.
+                Ok(()) => drop(call(server, &mut session, txn, reply, waiter.command, &args)),
+                Err(error) => reject(&mut session, reply, Some(waiter.command), &error),
+            }
             !reply.as_bytes().is_empty()
         });
     }

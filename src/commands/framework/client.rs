@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 use super::output_guard::HardLimits;
 use super::stats::Gauge;
 use super::{Command, Payload, Pushes, registry};
+use crate::commands::acl::DEFAULT_USER;
 use crate::protocol::{Protocol, Reply};
 
 bitflags::bitflags! {
@@ -55,6 +56,14 @@ pub(crate) struct Details {
     pub(crate) name: String,
     pub(crate) library_name: String,
     pub(crate) library_version: String,
+    /// Whom it has logged in as.
+    pub(crate) user: Option<String>,
+}
+
+impl Details {
+    pub(crate) fn user_name(&self) -> &str {
+        self.user.as_deref().unwrap_or(DEFAULT_USER)
+    }
 }
 
 /// Figures that only the client's own task writes.
@@ -86,7 +95,7 @@ pub(crate) struct Activity {
 
 impl Activity {
     #[inline]
-    pub(super) fn record_command(&self, command: &Command) {
+    pub(crate) fn record_command(&self, command: &Command) {
         self.last_command_number.set(command.id as u64 + 1);
     }
 
@@ -128,6 +137,11 @@ impl Client {
             true => self.flags.fetch_or(flags.bits(), Ordering::Relaxed),
             false => self.flags.fetch_and(!flags.bits(), Ordering::Relaxed),
         };
+    }
+
+    /// False for the server's own sessions and its primary, which no ACL rule binds.
+    pub(crate) fn acts_as_user(&self) -> bool {
+        self.peer.is_some() && !self.flags().contains(ClientFlags::PRIMARY)
     }
 
     pub(crate) fn protocol(&self) -> Protocol {

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{
-    Arg, BoxFuture, ClientFlags, Command, CommandError, Interrupt, Outcome, Session, Shared,
-    Stream, Targets, call,
+    Arg, BoxFuture, Client, ClientFlags, Command, CommandError, Interrupt, Outcome, Session,
+    Shared, Stream, Targets, call,
 };
 use crate::config::Settings;
 use crate::protocol::{Args, Protocol, Reply};
@@ -126,6 +126,11 @@ impl<'store> Context<'_, 'store> {
     pub(crate) fn close_after_reply(&mut self) {
         self.session.client.set_flags(ClientFlags::CLOSING, true);
         self.session.interrupt = Some(Interrupt::Close);
+    }
+
+    /// Closes a client's connection: at once, or if it is this one, after the reply.
+    pub(crate) fn disconnect(&mut self, client: &Client) {
+        if client.id == self.session.client.id { self.close_after_reply() } else { client.kill() }
     }
 
     /// Hands the connection to `serve` once the replies so far are sent, with the bytes received

@@ -4,9 +4,11 @@
 //! |---|---|---|
 //! | A request, also one to be queued | its row and arguments | its flags |
 //! | EXEC | itself, then each command as it runs | the flags of the whole queue |
+//! | A blocked command | again before it is served | |
 //! | A script | itself, then each `redis.call` | the flags it declares, then those of each call |
 
 use super::{Access, Command, CommandError, Flags, Outcome, Session, Shared};
+use crate::commands::acl;
 use crate::protocol::{Args, parse_u64};
 
 /// Where a command comes from. Unless that is the client, shards are locked already.
@@ -14,6 +16,8 @@ use crate::protocol::{Args, parse_u64};
 pub(crate) enum Caller {
     Client,
     Exec,
+    /// A blocked client, whose command is about to run again.
+    Blocked,
     Script,
     /// A script that only asks whether it may run the command.
     Inquiry,
@@ -25,7 +29,7 @@ pub(crate) fn authorize(
     server: &Shared,
     session: &mut Session,
     command: &'static Command,
-    _args: Args,
+    args: Args,
     caller: Caller,
 ) -> Outcome {
     if caller == Caller::Client && !session.authenticated && !command.flags.contains(Flags::NO_AUTH)
@@ -35,7 +39,7 @@ pub(crate) fn authorize(
         }
         session.authenticated = true;
     }
-    Ok(())
+    acl::check(server, session, command, args, caller)
 }
 
 /// Whether the server's state allows work with these flags. The checks stand in Redis's order,

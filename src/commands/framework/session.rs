@@ -8,6 +8,7 @@ use super::stats::Stopwatch;
 use super::{
     BoxFuture, Client, ClientFlags, Effects, Shared, Targets, ThreadStats, Transaction, Watched,
 };
+use crate::commands::acl::Permit;
 use crate::commands::replication::Introduction;
 use crate::commands::tracking::Tracker;
 use crate::config::SettingsView;
@@ -58,6 +59,7 @@ pub(crate) struct Session {
     /// The selected database.
     pub(crate) db: usize,
     pub(crate) authenticated: bool,
+    pub(crate) permit: Permit,
     pub(crate) reply_mode: ReplyMode,
     pub(crate) settings: SettingsView,
     pub(crate) stats: Arc<ThreadStats>,
@@ -91,6 +93,7 @@ impl Session {
         Self {
             db: 0,
             authenticated: client.peer.is_none() || !server.requires_auth(),
+            permit: Permit::default(),
             reply_mode: ReplyMode::On,
             settings: server.settings.view(),
             stats,
@@ -124,7 +127,8 @@ impl Session {
         server.tracking.stop(self);
         server.diagnostics.monitors.forget(&self.client);
         self.end_transaction();
-        self.authenticated = !server.requires_auth();
+        self.client.details.lock().user = None;
+        (self.authenticated, self.permit) = (!server.requires_auth(), Permit::default());
         self.reply_mode = ReplyMode::On;
         self.client.set_flags(ClientFlags::NO_EVICT | ClientFlags::NO_TOUCH, false);
         self.client.details.lock().name.clear();

@@ -11,6 +11,7 @@ use super::{
     Attention, Clients, Condition, Durability, Propagation, Role, Service, ShutdownOptions, Stats,
     Watches,
 };
+use crate::commands::acl::Acl;
 use crate::commands::blocking::Blocking;
 use crate::commands::diagnostics::Diagnostics;
 use crate::commands::pause::Pause;
@@ -26,6 +27,7 @@ pub(crate) struct Shared {
     pub(crate) store: Store,
     pub(crate) settings: LiveSettings,
     pub(crate) config_file: Option<PathBuf>,
+    pub(crate) acl: Acl,
     pub(crate) tls: Tls,
     pub(crate) clients: Clients,
     pub(crate) blocking: Arc<Blocking>,
@@ -59,6 +61,7 @@ impl Shared {
         runtime: tokio::runtime::Handle,
     ) -> Self {
         Self {
+            acl: Acl::new(&settings),
             settings: LiveSettings::new(settings),
             config_file,
             tls: Tls::default(),
@@ -94,7 +97,7 @@ impl Shared {
 
     /// Whether a new client must authenticate.
     pub(crate) fn requires_auth(&self) -> bool {
-        !self.settings.current().requirepass.is_empty()
+        self.acl.requires_auth()
     }
 
     /// Whether the data is being loaded, or a replica's was left half done. It is not to be saved.

@@ -35,6 +35,10 @@ pub(crate) enum Counter {
     PartialSyncsRefused,
     ReplicationInputBytes,
     ReplicationOutputBytes,
+    DeniedLogins,
+    DeniedCommands,
+    DeniedKeys,
+    DeniedChannels,
     ErrorReplies,
 }
 

@@ -8,6 +8,7 @@ pub(crate) use notifications::Notifications;
 
 use Topic::{Channel, Pattern, ShardChannel};
 
+use super::acl;
 use super::framework::{ClientFlags, Handler, ReplyMode, Session};
 use super::prelude::*;
 use crate::protocol::Protocol;
@@ -90,6 +91,7 @@ fn subscribe(ctx: &mut Context, args: Args, topic: Topic) -> Outcome {
         ctx.server.pubsub.subscribe(&ctx.session.client, topic, name);
         confirm(ctx, topic, Some(name), index);
     }
+    acl::check_new_subscriptions(ctx, topic, names);
     Ok(())
 }
 
