@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sysconfig
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -50,9 +50,11 @@ def wait_until(condition: Callable[[], T], seconds: float = 30) -> T:
 
 
 class Server:
-    """A server process in a folder of its own. Later flags override the defaults."""
+    """A server process in a folder of its own. Later flags override the defaults, and `command` the named program."""
 
-    def __init__(self, name: str, folder: Path, *flags: Word, config: Path | None = None) -> None:
+    def __init__(
+        self, name: str, folder: Path, *flags: Word, config: Path | None = None, command: Sequence[str] = ()
+    ) -> None:
         self.name, self.folder, self.port = name, folder, free_port()
         self.log = folder / "server.log"
         folder.mkdir(parents=True, exist_ok=True)
@@ -60,7 +62,7 @@ class Server:
         if name == "cubby":
             defaults += ["--metrics-port", "0"]
         with self.log.open("ab") as log:
-            argv = [program(name), *([str(config)] if config else []), *defaults, *map(str, flags)]
+            argv = [*(command or [program(name)]), *([str(config)] if config else []), *defaults, *map(str, flags)]
             self.process = subprocess.Popen(argv, cwd=folder, stdout=log, stderr=log)
         try:
             wait_until(self._is_ready)

@@ -1,0 +1,1 @@
+"""Compares RESP servers in one run: memory per key, throughput, latency, and memory over time."""
