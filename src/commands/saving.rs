@@ -1,4 +1,5 @@
-//! SAVE, BGSAVE and LASTSAVE. The work is done above this layer, by whoever implements [`Saves`].
+//! SAVE, BGSAVE, LASTSAVE and BGREWRITEAOF. The work is done above this layer, by whoever
+//! implements [`Saves`] and [`Rewrites`].
 
 use std::sync::Arc;
 
@@ -13,6 +14,8 @@ pub(super) const COMMANDS: &[Command] = &[
         .doc("1.0.0", "Writes a snapshot, and answers once it is on the disk."),
     Command::new("bgsave", -1, bgsave).admin()
         .doc("1.0.0", "Starts writing a snapshot, or cancels that."),
+    Command::new("bgrewriteaof", 1, bgrewriteaof).admin()
+        .doc("1.0.0", "Starts replacing the append-only log's files with a snapshot."),
     Command::new("lastsave", 1, lastsave).fast().anytime().category(Category::ADMIN).category(Category::DANGEROUS)
         .doc("1.0.0", "Gives the Unix time of the last snapshot that succeeded."),
 ];
@@ -38,6 +41,20 @@ pub(crate) trait Saves: Send + Sync {
     fn cancel(&self) -> bool;
 
     fn last_save_ms(&self) -> u64;
+}
+
+/// What became of a request for a rewrite.
+pub(crate) enum Rewriting {
+    Started,
+    Scheduled,
+    UnderWay,
+    Failed(String),
+}
+
+/// Rewrites the append-only log.
+pub(crate) trait Rewrites: Send + Sync {
+    /// Neither waits nor locks a shard.
+    fn request(&self, server: &Arc<Shared>, may_start: bool) -> Rewriting;
 }
 
 fn saves(ctx: &Context) -> Arc<dyn Saves> {
@@ -89,6 +106,25 @@ fn bgsave(ctx: &mut Context, args: Args) -> Outcome {
         _ = started.instant.await;
         reply.simple("Background saving started");
         reply
+    });
+    Ok(())
+}
+
+fn bgrewriteaof(ctx: &mut Context, _: Args) -> Outcome {
+    let log = ctx.server.durability.rewrites.get().expect("persistence starts before any client");
+    ctx.reply.simple(match log.request(ctx.server, ctx.may_block()) {
+        Rewriting::Started => "Background append only file rewriting started",
+        Rewriting::Scheduled => "Background append only file rewriting scheduled",
+        Rewriting::UnderWay => {
+            return Err(CommandError::err(
+                "Background append only file rewriting already in progress",
+            ));
+        }
+        Rewriting::Failed(cause) => {
+            return Err(CommandError::err(format_args!(
+                "Can't execute an AOF background rewriting: {cause}"
+            )));
+        }
     });
     Ok(())
 }

@@ -41,7 +41,7 @@ const MEANINGLESS: &str = "
     propagation-error-behavior dual-channel-replication-enabled import-mode
     tls-dh-params-file tls-session-cache-*
     rdb-*
-    aof-* auto-aof-* appenddirname appendfilename appendfsync no-appendfsync-on-rewrite
+    aof-*
     repl-* replica-* slave-*
     maxmemory-* lfu-* timeout
 ";

@@ -24,7 +24,7 @@ pub(crate) use load::Directive;
 pub use load::{Config, ConfigError};
 pub(crate) use notifications::Notify;
 pub(crate) use rewrite::rewrite;
-pub(crate) use saving::SaveRule;
+pub(crate) use saving::{Fsync, SaveRule};
 pub(crate) use setting::{Setting, Traits};
 pub(crate) use table::{LogFormat, Permission, SETTINGS, Settings};
 pub(crate) use tls::{ClientAuth, PemPath};

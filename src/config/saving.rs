@@ -1,6 +1,18 @@
 //! The kinds of value in the settings for data files.
 
-use super::kinds::Kind;
+use super::kinds::{Choice, Kind};
+
+/// When the append-only log is synced to the disk.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Fsync {
+    Always,
+    #[default]
+    EverySecond,
+    No,
+}
+
+pub(super) const FSYNC_POLICIES: Choice<Fsync> =
+    Choice(&[("everysec", Fsync::EverySecond), ("always", Fsync::Always), ("no", Fsync::No)]);
 
 /// Asks for a snapshot once so much time has passed, and so many keys have changed.
 #[derive(Clone, Copy)]

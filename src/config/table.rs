@@ -8,7 +8,7 @@ use super::address::{Address, Primary};
 use super::kinds::{Choice, Folder, Int, Kind, Mode, Percentiles, Size, Text, YesNo};
 use super::notifications::{EventLetters, Notify};
 use super::output_limits::{ByClass, OutputLimits};
-use super::saving::{FileName, SaveRule, SaveRules};
+use super::saving::{FSYNC_POLICIES, FileName, Fsync, SaveRule, SaveRules};
 use super::setting::{Setting, Traits, settings};
 use super::tls::{CLIENT_AUTH, ClientAuth, Pem, PemPath};
 
@@ -209,8 +209,26 @@ settings! {
     rdb_skip_unsupported: bool = YesNo, "no";
     /// Refuse writes while there are save rules and the last snapshot has failed.
     stop_writes_on_bgsave_error: bool = YesNo, "yes";
-    /// Keep an append-only log. Only no is accepted.
-    appendonly: () = Choice(&[("no", ())]), "no";
+    /// Keep an append-only log, and start from it instead of the snapshot file.
+    appendonly: bool = YesNo, "no";
+    /// When the log is synced to the disk: always (before each reply), everysec or no.
+    appendfsync: Fsync = FSYNC_POLICIES, "everysec";
+    /// Name of the log's folder, in `dir`.
+    appenddirname: String = FileName, "appendonlydir", FIXED;
+    /// What the names of the log's files start with.
+    appendfilename: String = FileName, "appendonly.aof", FIXED;
+    /// Cut a torn tail off the log with a warning, instead of refusing to start.
+    aof_load_truncated: bool = YesNo, "yes";
+    /// Note the time in the log, so that redis-check-aof can cut it back to a moment.
+    aof_timestamp_enabled: bool = YesNo, "no";
+    /// Has no effect: a rewrite always writes its base as a snapshot.
+    aof_use_rdb_preamble: bool = YesNo, "yes";
+    /// Do not sync the log while a snapshot or a rewrite is being written.
+    no_appendfsync_on_rewrite: bool = YesNo, "no";
+    /// Rewrite the log once it has grown by so many percent since the last time; 0 for never.
+    auto_aof_rewrite_percentage: u64 = Int(0, MAX_INT), "100";
+    /// Size up to which the log is not rewritten for its growth.
+    auto_aof_rewrite_min_size: u64 = Size(0, MAX), "64mb";
 
     // Replication
 

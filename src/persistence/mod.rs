@@ -2,6 +2,7 @@
 
 pub(crate) mod files;
 pub(crate) mod load;
+pub(crate) mod log;
 mod record;
 pub(crate) mod saver;
 pub(crate) mod snapshot;
@@ -14,6 +15,7 @@ mod tests;
 use std::sync::Arc;
 
 use load::Loading;
+use log::AppendLog;
 use saver::Saver;
 
 use crate::commands::framework::Shared;
@@ -27,7 +29,14 @@ pub(crate) const STREAM_ID_FIELD: &str = "repl-id";
 /// Loads what the last run left. After an error the server is stopping, and saves nothing.
 pub(crate) fn restore(server: &Arc<Shared>, mut loading: Loading) -> Result<(), String> {
     let saver = server.service::<Saver>().expect("the services have started");
-    match saver.load(server, &mut loading) {
+    let loaded = match server
+        .service::<AppendLog>()
+        .filter(|_| server.settings.current().appendonly)
+    {
+        Some(log) => log.restore(server, &saver, &mut loading).map_err(|error| error.to_string()),
+        None => saver.load(server, &mut loading).map(drop),
+    };
+    match loaded {
         Err(cause) if !server.is_stopping() => {
             server.stop();
             Err(cause)

@@ -1,9 +1,10 @@
 //! A connection's buffers. It borrows them from its thread while it has bytes in flight, so an idle
 //! connection holds none, and a busy thread keeps reusing one pair that stays in its cache.
 
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io::{self, IoSlice};
+use std::ops::Range;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
 
@@ -15,9 +16,14 @@ use crate::protocol::{Reply, RequestReader};
 /// Output capacity above this is given back once it is sent.
 const KEPT_OUTPUT_BYTES: usize = 256 * 1024;
 const PIECES_PER_WRITE: usize = 256;
+/// Clients that wait for one write of the log hold buffers all at once, so a thread keeps more
+/// than one pair, if they are small.
+const MAX_SPARES: usize = 64;
+const MAX_EXTRA_SPARE_BYTES: usize = 48 * 1024;
 
 thread_local! {
-    static SPARE: Cell<Option<Box<Buffers>>> = const { Cell::new(None) };
+    #[expect(clippy::vec_box, reason = "connections take and return the boxes")]
+    static SPARES: RefCell<Vec<Box<Buffers>>> = const { RefCell::new(Vec::new()) };
 }
 
 #[derive(Default)]
@@ -37,7 +43,7 @@ pub(super) struct Buffers {
 
 impl Buffers {
     pub(super) fn borrow() -> Box<Self> {
-        SPARE.take().unwrap_or_default()
+        SPARES.with_borrow_mut(Vec::pop).unwrap_or_default()
     }
 
     /// Returns the buffers to the thread, unless they still hold something.
@@ -46,8 +52,25 @@ impl Buffers {
         if !self.requests.is_empty() || !self.is_flushed() {
             return Some(self);
         }
-        SPARE.set(Some(self));
+        let is_small = self.capacity_bytes() <= MAX_EXTRA_SPARE_BYTES;
+        SPARES.with_borrow_mut(|spares| {
+            if spares.is_empty() || (is_small && spares.len() < MAX_SPARES) {
+                spares.push(self);
+            }
+        });
         None
+    }
+
+    /// Puts `error` in place of each of these parts of `reply`, which are unsent and in order.
+    #[cold]
+    pub(super) fn replace_replies(&mut self, replies: &[Range<usize>], error: &str) {
+        let (old, mut copied) = (std::mem::take(self.reply.buffer()), 0);
+        for reply in replies.iter().filter(|reply| !reply.is_empty()) {
+            self.reply.raw(&old[copied..reply.start]);
+            self.reply.error(error);
+            copied = reply.end;
+        }
+        self.reply.raw(&old[copied..]);
     }
 
     pub(super) fn unsent_bytes(&self) -> usize {

@@ -6,14 +6,14 @@
 use std::future::poll_fn;
 use std::io;
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
 use tokio::io::AsyncWriteExt;
 
 use super::buffers::Buffers;
 use crate::commands::framework::{
-    BATCH_REQUESTS, BoxFuture, ClientFlags, CommandError, Counter, Interrupt, Session, Shared,
-    Stream, TakeOver, reject, run_batch,
+    BATCH_REQUESTS, BoxFuture, ClientFlags, CommandError, Counter, Flags, Interrupt, Session,
+    Shared, Stream, TakeOver, reject, run_batch,
 };
 use crate::protocol::Limits;
 
@@ -27,6 +27,8 @@ const UNAUTHENTICATED_MAX_UNSENT_BYTES: usize = 64 * 1024;
 const UNAUTHENTICATED_MAX_INPUT_BYTES: usize = 1 << 20;
 /// Less output than this is written without a look at `client-output-buffer-limit`.
 const UNCHECKED_OUTPUT_BYTES: usize = 16 * 1024;
+const NOT_LOGGED: &str = "MISCONF Errors writing to the AOF file: the command took effect, but a \
+    restart may undo it";
 
 /// Why a connection's turn ended, other than to wait.
 enum Turn {
@@ -129,6 +131,7 @@ impl<S: Stream> Connection<S> {
     /// Goes round until nothing moves. A request without a pipeline takes two rounds, of which the
     /// second makes no system call: a short read has told the runtime that the socket is empty.
     fn poll_with(&mut self, cx: &mut Context, buffers: &mut Buffers) -> Poll<io::Result<Turn>> {
+        let mut is_held = false;
         for _ in 0..2 {
             if self.listed.session.client.is_killed() {
                 return Poll::Ready(Ok(Turn::Close));
@@ -144,20 +147,24 @@ impl<S: Stream> Connection<S> {
                 self.run(buffers);
                 moved = true;
             }
-            // While the peer is behind, pushes stay in the mailbox, which holds them to its limit.
-            let was_backed_up = buffers.is_backed_up;
-            if !was_backed_up {
-                self.collect_pushes(buffers);
-            }
-            if buffers.unsent_bytes() > UNCHECKED_OUTPUT_BYTES {
-                let client = &self.listed.session.client;
-                client.enforce_output_limit(buffers.unsent_bytes());
-                if client.is_killed() {
-                    return Poll::Ready(Ok(Turn::Close));
+            // Asked once in a turn, so that other clients run before the log is written for all.
+            is_held = is_held || self.poll_log(cx, buffers).is_pending();
+            if !is_held {
+                // While the peer is behind, pushes stay in the mailbox, which holds them to its limit.
+                let was_backed_up = buffers.is_backed_up;
+                if !was_backed_up {
+                    self.collect_pushes(buffers);
                 }
+                if buffers.unsent_bytes() > UNCHECKED_OUTPUT_BYTES {
+                    let client = &self.listed.session.client;
+                    client.enforce_output_limit(buffers.unsent_bytes());
+                    if client.is_killed() {
+                        return Poll::Ready(Ok(Turn::Close));
+                    }
+                }
+                self.write(cx, buffers)?;
+                moved |= was_backed_up && !buffers.is_backed_up;
             }
-            self.write(cx, buffers)?;
-            moved |= was_backed_up && !buffers.is_backed_up;
 
             if buffers.is_flushed() {
                 let interrupt = &mut self.listed.session.interrupt;
@@ -207,6 +214,7 @@ impl<S: Stream> Connection<S> {
         self.has_backlog
             && session.interrupt.is_none()
             && self.hold.is_none()
+            && session.unlogged_replies.is_empty()
             && buffers.unsent_bytes() < limit
     }
 
@@ -247,12 +255,18 @@ impl<S: Stream> Connection<S> {
             Some(Interrupt::Suspend(future)) => {
                 let Poll::Ready(reply) = future.as_mut().poll(cx) else { return false };
                 session.client.activity.commands.add(1);
+                let reply_start = buffers.reply.as_bytes().len();
                 if session.reply_mode.sends_reply() {
                     buffers.reply.raw(reply.as_bytes());
                 }
                 // Another client's command may have made the change that this reply reports.
-                if let Some(log) = server.propagation.log.get() {
-                    session.log_position = session.log_position.max(log.position());
+                let last_command = session.client.activity.last_command();
+                if let Some(log) = server.propagation.log.get()
+                    && server.propagation.is_logging()
+                    && last_command.is_some_and(|command| command.flags.contains(Flags::WRITE))
+                {
+                    session.log_position = log.position();
+                    session.unlogged_replies.push(reply_start..buffers.reply.as_bytes().len());
                 }
                 if let Some(replicas) = server.propagation.replicas.get() {
                     session.replication_offset = replicas.position();
@@ -307,23 +321,26 @@ impl<S: Stream> Connection<S> {
         }
     }
 
-    /// Sends the replies, once the log holds what they acknowledge.
-    fn write(&mut self, cx: &mut Context, buffers: &mut Buffers) -> io::Result<()> {
-        let Listed { server, session } = &*self.listed;
+    /// Ready once the log holds what the replies acknowledge, or errors have taken their place.
+    fn poll_log(&mut self, cx: &mut Context, buffers: &mut Buffers) -> Poll<()> {
+        let Listed { server, session } = &mut *self.listed;
         if session.log_position != self.held_position {
             self.held_position = session.log_position;
             self.hold =
                 server.propagation.log.get().and_then(|log| log.hold_replies(self.held_position));
         }
-        if let Some(hold) = &mut self.hold {
-            match hold.as_mut().poll(cx) {
-                Poll::Pending => return Ok(()),
-                Poll::Ready(true) => self.hold = None,
-                Poll::Ready(false) => {
-                    return Err(io::Error::other("its writes could not be logged"));
-                }
-            }
+        if let Some(hold) = &mut self.hold
+            && !ready!(hold.as_mut().poll(cx))
+        {
+            buffers.replace_replies(&session.unlogged_replies, NOT_LOGGED);
         }
+        self.hold = None;
+        session.unlogged_replies.clear();
+        Poll::Ready(())
+    }
+
+    fn write(&mut self, cx: &mut Context, buffers: &mut Buffers) -> io::Result<()> {
+        let session = &self.listed.session;
         let count = |bytes| {
             session.stats.add(Counter::Writes, 1);
             session.stats.add(Counter::NetOutputBytes, bytes);

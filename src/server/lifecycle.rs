@@ -14,7 +14,7 @@ use super::scrape;
 use super::workers::{self, Worker};
 use crate::commands::framework::{Shared, ShutdownOptions};
 use crate::config::{Config, Settings};
-use crate::persistence::{self, load::Loading, saver::Saver};
+use crate::persistence::{self, load::Loading, log::AppendLog, saver::Saver};
 use crate::replication::Replication;
 use crate::store::{Clock, Store};
 
@@ -149,6 +149,7 @@ fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     server.add_service(Arc::new(crate::commands::scripting::ScriptFigures));
     // Before the saver: a shutdown waits for replicas, then saves.
     Replication::install(server).map_err(|error| StartError::new("start threads", error))?;
+    AppendLog::install(server);
     Saver::install(server).map_err(|cause| StartError::new("lock the snapshot file", cause))?;
     server.add_service(server.blocking.clone());
     server.add_service(server.pubsub.clone());

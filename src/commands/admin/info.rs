@@ -132,8 +132,6 @@ fn persistence(ctx: &Context, info: &mut Info) {
     info.field("async_loading", 0);
     info.field("rdb_changes_since_last_save", ctx.txn.stats().counters.changes);
     info.field("rdb_bgsave_in_progress", 0);
-    info.field("aof_enabled", 0);
-    info.field("aof_rewrite_in_progress", 0);
 }
 
 fn stats(ctx: &Context, info: &mut Info) {

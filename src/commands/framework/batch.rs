@@ -67,8 +67,12 @@ pub(crate) fn run_batch(
     for request in &batch {
         session.client.deliver_pushes(reply);
         let args = requests.request(served);
+        let (reply_start, log_position) = (reply.as_bytes().len(), session.log_position);
         if !serve(server, session, reply, request, &keys[request.keys.clone()], &args, now_ms) {
             break;
+        }
+        if session.log_position != log_position {
+            session.unlogged_replies.push(reply_start..reply.as_bytes().len());
         }
         served += 1;
         if session.interrupt.is_some() || reply.as_bytes().len() >= reply_limit_bytes {

@@ -10,7 +10,7 @@ use super::key_holds::KeyHolds;
 use super::{
     Access, BoxFuture, Command, CommandError, Flags, Session, Shared, for_each_written_key,
 };
-use crate::commands::saving::Saves;
+use crate::commands::saving::{Rewrites, Saves};
 use crate::protocol::Args;
 use crate::store::{ShardSet, Txn};
 
@@ -54,6 +54,7 @@ pub(crate) struct Durability {
     reopened: Arc<Notify>,
     pub(super) key_holds: KeyHolds,
     pub(crate) saves: OnceLock<Arc<dyn Saves>>,
+    pub(crate) rewrites: OnceLock<Arc<dyn Rewrites>>,
     pub(crate) load_progress: Mutex<LoadProgress>,
 }
 

@@ -45,8 +45,8 @@ pub(crate) trait EffectSink: Send + Sync {
     fn position(&self) -> u64;
 
     /// Asked of the log before replies are sent: what they must wait for, if effects up to
-    /// `position` are not yet as safe as promised. If that gives false, they never will be, and the
-    /// connection is closed without the replies.
+    /// `position` are not yet as safe as promised. If that gives false, the log has failed, and errors
+    /// take the place of the replies to the writes.
     fn hold_replies(&self, _position: u64) -> Option<BoxFuture<bool>> {
         None
     }

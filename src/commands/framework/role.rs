@@ -44,7 +44,7 @@ impl Role {
         self.standing().contains(Standing::REPLICA)
     }
 
-    pub(super) fn is_incomplete(&self) -> bool {
+    pub(crate) fn is_incomplete(&self) -> bool {
         self.standing().contains(Standing::INCOMPLETE)
     }
 

@@ -1,12 +1,14 @@
 //! The state that one client's commands share.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::stats::Stopwatch;
 use super::{
-    BoxFuture, Client, ClientFlags, Effects, Shared, Targets, ThreadStats, Transaction, Watched,
+    BATCH_REQUESTS, BoxFuture, Client, ClientFlags, Effects, Shared, Targets, ThreadStats,
+    Transaction, Watched,
 };
 use crate::commands::acl::Permit;
 use crate::commands::replication::Introduction;
@@ -78,6 +80,8 @@ pub(crate) struct Session {
     pub(crate) propagates_to: Targets,
     /// The log's position after this session's latest write.
     pub(crate) log_position: u64,
+    /// Where the replies that wait for the log are, among the connection's unsent ones.
+    pub(crate) unlogged_replies: Vec<Range<usize>>,
     /// The replication offset after this session's latest write.
     pub(crate) replication_offset: u64,
 
@@ -106,6 +110,7 @@ impl Session {
             is_in_script: false,
             propagates_to: Targets::all(),
             log_position: 0,
+            unlogged_replies: Vec::new(),
             replication_offset: 0,
             effects: Effects::default(),
             stopwatch: Stopwatch::default(),
@@ -156,5 +161,6 @@ impl Session {
         activity.queued_bytes.set(bytes as u64);
         activity.watched_keys.set(self.watched.as_ref().map_or(0, |watched| watched.len() as u64));
         self.effects.shrink();
+        self.unlogged_replies.shrink_to(BATCH_REQUESTS);
     }
 }

@@ -11,6 +11,8 @@ pub(crate) enum Fault {
     FullAfter(usize),
     Sync,
     Rename,
+    /// Writes wait until the disk recovers.
+    Stall,
 }
 
 static FAULTS: Mutex<Vec<(PathBuf, Fault)>> = Mutex::new(Vec::new());
@@ -38,6 +40,9 @@ pub(super) fn check(path: &Path, step: Fault) -> io::Result<()> {
 
 /// How many of `wanted` bytes may be written.
 pub(super) fn room(path: &Path, mut wanted: usize) -> io::Result<usize> {
+    while check(path, Fault::Stall).is_err() {
+        std::thread::sleep(std::time::Duration::from_millis(1));
+    }
     for (folder, fault) in FAULTS.lock().iter_mut() {
         match fault {
             _ if !path.starts_with(folder) => {}

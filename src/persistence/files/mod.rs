@@ -42,11 +42,11 @@ impl DataFile {
     }
 }
 
-impl Write for DataFile {
+impl Write for &DataFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         #[cfg(test)]
         let bytes = &bytes[..faults::room(&self.path, bytes.len())?];
-        self.file.write(bytes)
+        (&self.file).write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -106,7 +106,7 @@ impl Write for Replacement {
             self.file.sync()?;
             self.unsynced_bytes = 0;
         }
-        self.file.write(bytes).inspect(|written| self.unsynced_bytes += written)
+        (&self.file).write(bytes).inspect(|written| self.unsynced_bytes += written)
     }
 
     fn flush(&mut self) -> io::Result<()> {

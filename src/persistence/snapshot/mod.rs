@@ -41,6 +41,8 @@ pub(crate) enum Haste {
     Patient,
     /// Make it spool the rest of its data, so as not to wait for its sink.
     Urgent,
+    /// There is none: the caller has loaded all the data, and clients still get LOADING.
+    AfterLoad,
 }
 
 /// Writes a snapshot to `sink`, and flushes that. Blocks, so it needs a thread that holds no shard.
@@ -64,7 +66,7 @@ pub(crate) fn write(
 
         let locking_began = std::time::Instant::now();
         let mut txn = store.lock(ShardSet::ALL, store.now_ms());
-        if server.has_partial_data() || server.is_stopping() {
+        if (server.has_partial_data() && haste != Haste::AfterLoad) || server.is_stopping() {
             return Err(io::Error::other("the data is incomplete, or the server is stopping"));
         }
         let stats = txn.stats();

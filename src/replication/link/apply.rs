@@ -9,22 +9,20 @@ use smallvec::SmallVec;
 
 use super::connection::Connection;
 use super::receipts::Receipts;
-use super::{Failure, Follower, dialect};
+use super::{Failure, Follower};
 use crate::commands::framework::{
-    BATCH_REQUESTS, Session, Targets, call_together, resolve, write_delay,
+    BATCH_REQUESTS, Session, Targets, call_together, cannot_apply, resolve_recorded, write_delay,
 };
 use crate::commands::prelude::*;
 use crate::protocol::{ArgList, Limits, RequestReader};
 use crate::replication::HEARTBEAT;
 use crate::replication::state::Damage;
 use crate::store::{Key, ShardSet, Txn};
-use crate::text::quote;
 
 /// What the primary has accepted is not refused here for its size.
 const PRIMARY_LIMITS: Limits = Limits { max_bulk_bytes: usize::MAX / 2, authenticated: true };
 const KEPT_BYTES: usize = 256 << 10;
 const SCRIPT_POLL: Duration = Duration::from_millis(10);
-const MAX_SHOWN_WORD_BYTES: usize = 100;
 
 pub(super) fn follow_stream(
     follower: Follower,
@@ -45,10 +43,14 @@ pub(super) fn follow_stream(
         let len = bytes.len();
         inbox.receive(bytes);
         connection.consume(len);
+        let log_position = applier.session.log_position;
         while inbox.fill_batch()? {
             applier.prefetch(&inbox);
             inbox.units.iter().try_for_each(|unit| applier.apply(&inbox, unit))?;
             inbox.consume_batch();
+        }
+        if applier.session.log_position != log_position {
+            applier.await_log()?;
         }
         applier.session.publish();
         applier.reply.buffer().shrink_to(KEPT_BYTES);
@@ -149,9 +151,8 @@ impl<'a> Applier<'a> {
             if args[0].is("REPLCONF") {
                 self.is_asked |= args.get(1).is_some_and(|option| option.is("GETACK"));
             } else if !args[0].is("PING") {
-                dialect::translate(&mut args);
-                let command =
-                    admitted(&args).map_err(|error| failure(Damage::Stuck, &args, error))?;
+                let command = resolve_recorded(&mut args)
+                    .map_err(|error| failure(Damage::Stuck, &args, error))?;
                 steps.push((command, args));
             }
         }
@@ -178,6 +179,15 @@ impl<'a> Applier<'a> {
         Ok(())
     }
 
+    /// Keeps the stream from running ahead of a slow disk. A log that fails does not stop it.
+    fn await_log(&self) -> io::Result<()> {
+        let log = self.follower.server.propagation.log.get();
+        if let Some(mut hold) = log.and_then(|log| log.hold_replies(self.session.log_position)) {
+            while self.follower.wait(HEARTBEAT, &mut hold)?.is_none() {}
+        }
+        Ok(())
+    }
+
     fn lock(&self, steps: &[Step]) -> io::Result<Txn<'a>> {
         let (follower, server, session) = (self.follower, self.follower.server, &self.session);
         let shards = steps.iter().fold(ShardSet::NONE, |all, (command, args)| {
@@ -199,19 +209,6 @@ impl<'a> Applier<'a> {
     }
 }
 
-fn admitted(args: Args) -> Result<&'static Command, &'static str> {
-    let command = resolve(args).or(Err("Cubby does not have this command"))?;
-    let is_administrative = command.flags & (Flags::ADMIN | Flags::WRITE) == Flags::ADMIN;
-    if is_administrative || matches!(command.name, "multi" | "exec") {
-        return Err("it has no place in a replication stream");
-    }
-    command.accepts_arg_count(args.len()).then_some(command).ok_or("wrong number of arguments")
-}
-
-/// Names the command and its key, but none of the data.
 fn failure(damage: Damage, args: Args, cause: &str) -> Failure {
-    let shown =
-        args.iter().take(2).map(|word| quote(&word[..word.len().min(MAX_SHOWN_WORD_BYTES)]));
-    let (request, cause) = (Vec::from_iter(shown).join(" "), cause.replace(char::is_control, " "));
-    Failure::Damaged(damage, format!("cannot apply {request}: {cause}"))
+    Failure::Damaged(damage, cannot_apply(args, cause))
 }

@@ -2,7 +2,6 @@
 
 mod apply;
 mod connection;
-mod dialect;
 mod download;
 mod handshake;
 mod receipts;
