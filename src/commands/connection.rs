@@ -21,7 +21,7 @@ pub(super) const COMMANDS: &[Command] = &[
         .doc("1.0.0", "Answers PONG, or the given message."),
     Command::new("echo", 2, echo).fast().anytime()
         .doc("1.0.0", "Answers with the given message."),
-    Command::new("select", 2, select).fast().anytime()
+    Command::new("select", 2, select).fast().anytime().flag(Flags::ALLOW_BUSY)
         .doc("1.0.0", "Switches the connection to another database."),
     Command::new("hello", -1, hello).flag(HANDSHAKE)
         .doc("6.0.0", "Chooses the protocol, optionally logs in, and describes the server."),

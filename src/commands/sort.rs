@@ -19,10 +19,10 @@ const CATEGORIES: Category =
 
 #[rustfmt::skip]
 pub(super) const COMMANDS: &[Command] = &[
-    Command::new("sort", -2, sort).grow().category(CATEGORIES)
+    Command::new("sort", -2, sort).grow().category(CATEGORIES).outside_group_category()
         .key(1, Access::READ).find_keys(find_destination).shards(shards_of_patterns)
         .doc("1.0.0", "Orders a list, set or sorted set by its elements or by other keys."),
-    Command::new("sort_ro", -2, sort).read().category(CATEGORIES)
+    Command::new("sort_ro", -2, sort).read().category(CATEGORIES).outside_group_category()
         .key(1, Access::READ).shards(shards_of_patterns)
         .doc("7.0.0", "SORT without STORE, which a replica can run."),
 ];

@@ -17,7 +17,7 @@ pub(crate) const fn row(
 pub(crate) const COMMANDS: &[Command] = &[
     Command::container("client")
         .doc("2.4.0", "Inspects and steers connections."),
-    row("client|id", 2, id)
+    row("client|id", 2, id).flag(Flags::ALLOW_BUSY)
         .doc("5.0.0", "Gives this connection's id."),
     row("client|info", 2, info)
         .doc("6.2.0", "Describes this connection."),
@@ -25,17 +25,17 @@ pub(crate) const COMMANDS: &[Command] = &[
         .doc("2.4.0", "Describes the connections, or those that match filters as in KILL."),
     row("client|kill", -3, kill).admin().usage("<ip:port> | <filter> <value> ...")
         .doc("2.4.0", "Closes connections by ID, TYPE, ADDR, LADDR, USER, NAME, MAXAGE or SKIPME."),
-    row("client|getname", 2, getname)
+    row("client|getname", 2, getname).flag(Flags::ALLOW_BUSY)
         .doc("2.6.9", "Gives this connection's name."),
-    row("client|setname", 3, setname).usage("<name>")
+    row("client|setname", 3, setname).flag(Flags::ALLOW_BUSY).usage("<name>")
         .doc("2.6.9", "Names this connection."),
-    row("client|setinfo", 4, setinfo).usage("(LIB-NAME|LIB-VER) <value>")
+    row("client|setinfo", 4, setinfo).flag(Flags::ALLOW_BUSY).usage("(LIB-NAME|LIB-VER) <value>")
         .doc("7.2.0", "Says which client library this connection uses."),
-    row("client|reply", 3, reply).usage("(ON|OFF|SKIP)")
+    row("client|reply", 3, reply).flag(Flags::NO_MULTI).flag(Flags::ALLOW_BUSY).usage("(ON|OFF|SKIP)")
         .doc("3.2.0", "Turns replies on or off, or drops the next one."),
-    row("client|no-evict", 3, no_evict).admin().usage("(ON|OFF)")
+    row("client|no-evict", 3, no_evict).flag(Flags::ALLOW_BUSY).admin().usage("(ON|OFF)")
         .doc("7.0.0", "Spares this connection when clients use too much memory."),
-    row("client|no-touch", 3, no_touch).usage("(ON|OFF)")
+    row("client|no-touch", 3, no_touch).flag(Flags::ALLOW_BUSY).usage("(ON|OFF)")
         .doc("7.2.0", "Keeps this connection's commands from making keys look used."),
 ];
 

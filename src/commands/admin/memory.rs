@@ -17,7 +17,7 @@ pub(crate) const COMMANDS: &[Command] = &[
         .doc("4.0.0", "Gives the server's memory by part."),
     Command::new("memory|doctor", 2, doctor).all_shards()
         .doc("4.0.0", "Points out memory that holds no data."),
-    Command::new("memory|purge", 2, purge)
+    Command::new("memory|purge", 2, purge).flag(Flags::LOADING)
         .doc("4.0.0", "Gives free memory back to the system now."),
 ];
 

@@ -31,6 +31,8 @@ pub(crate) struct Command {
     pub(crate) flags: Flags,
     flag_refiner: Option<FlagRefiner>,
     pub(crate) categories: Category,
+    /// Whether it is also in the category of its group.
+    pub(super) has_group_category: bool,
     pub(crate) locks: Locks,
     key_specs: [Option<KeySpec>; 2],
     access_by_options: Option<fn(Args) -> Access>,
@@ -55,6 +57,7 @@ impl Command {
             flags: Flags::empty(),
             flag_refiner: None,
             categories: Category::empty(),
+            has_group_category: true,
             locks: Locks::Keys,
             key_specs: [None; 2],
             access_by_options: None,
@@ -70,6 +73,7 @@ impl Command {
     /// A command that only holds subcommands. Its HELP is made from their rows.
     pub(crate) const fn container(name: &'static str) -> Self {
         Self::new(name, -2, |_, _| unreachable!("a container resolves to a subcommand"))
+            .outside_group_category()
     }
 
     /// Reads data and changes none.
@@ -121,6 +125,12 @@ impl Command {
     /// Adds an ACL category to those that follow from the flags and the group.
     pub(crate) const fn category(mut self, category: Category) -> Self {
         self.categories = self.categories.union(category);
+        self
+    }
+
+    /// Keeps it out of the ACL category that its group's other commands are in.
+    pub(crate) const fn outside_group_category(mut self) -> Self {
+        self.has_group_category = false;
         self
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::{Arg, Command, CommandError, Context, Outcome};
+use super::{Arg, Category, Command, CommandError, Context, Outcome};
 use crate::commands::FAMILIES;
 use crate::protocol::Args;
 
@@ -99,7 +99,14 @@ impl Registry {
     fn add(&mut self, mut rows: Vec<Command>) -> &'static [Command] {
         for (row, id) in rows.iter_mut().zip(self.all.len()..) {
             row.id = id;
-            row.categories |= row.flags.categories() | row.group.describe().1;
+            row.categories |= row.flags.categories();
+            if row.has_group_category {
+                row.categories |= row.group.describe().1;
+            }
+            if row.categories.contains(Category::SCRIPTING) {
+                // Leave to read is not leave to run programs.
+                row.categories -= Category::READ;
+            }
         }
         let rows = &*rows.leak();
         self.all.extend(rows);
@@ -114,6 +121,7 @@ fn subcommand(parent: &'static Command, name: &[u8]) -> Option<&'static Command>
 fn help_row(parent: &Command) -> Command {
     let mut row = Command::new(format!("{}|help", parent.name).leak(), 2, help)
         .anytime()
+        .category(parent.categories)
         .doc(parent.since, "Lists the subcommands.");
     row.group = parent.group;
     row

@@ -24,13 +24,13 @@ pub(crate) const COMMANDS: &[Command] = &[
         .doc("7.0.0", "Runs a cached script that may not write."),
     Command::container("script")
         .doc("2.6.0", "Manages the cache of scripts."),
-    managing("script|load", 3, load).usage("<script>")
+    managing("script|load", 3, load).flag(Flags::STALE).usage("<script>")
         .doc("2.6.0", "Compiles a script, keeps it until a flush, and gives its SHA-1."),
-    managing("script|exists", -3, exists).usage("<sha1> [<sha1> ...]")
+    managing("script|exists", -3, exists).flag(Flags::STALE).usage("<sha1> [<sha1> ...]")
         .doc("2.6.0", "Tells which of these scripts are cached."),
-    managing("script|show", 3, show).usage("<sha1>")
+    managing("script|show", 3, show).flag(Flags::STALE).usage("<sha1>")
         .doc("7.2.0", "Gives the source of a cached script."),
-    managing("script|flush", -2, flush).usage("[ASYNC|SYNC]")
+    managing("script|flush", -2, flush).flag(Flags::STALE).usage("[ASYNC|SYNC]")
         .doc("2.6.0", "Empties the cache and frees its interpreter."),
     unblocked("script|kill", |ctx, _| kill(ctx, Form::Script))
         .doc("2.6.0", "Stops a script that overruns, unless it has written."),
@@ -50,7 +50,7 @@ pub(super) const fn reading(name: &'static str, handler: Handler) -> Command {
 }
 
 pub(super) const fn managing(name: &'static str, arity: i32, handler: Handler) -> Command {
-    Command::new(name, arity, handler).flag(Flags::NOSCRIPT).flag(Flags::STALE).all_shards()
+    Command::new(name, arity, handler).flag(Flags::NOSCRIPT).all_shards()
 }
 
 /// A subcommand that is answered while a script overruns.

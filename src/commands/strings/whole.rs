@@ -22,7 +22,7 @@ pub(crate) const COMMANDS: &[Command] = &[
         .doc("6.2.0", "Gives a key's string, and removes the key."),
     Command::new("getex", -2, getex).write().fast().key(1, Access::EDIT)
         .doc("6.2.0", "Gives a key's string, and changes its deadline."),
-    Command::new("delifeq", 3, delifeq).write().fast().key(1, Access::TAKE)
+    Command::new("delifeq", 3, delifeq).write().fast().key(1, Access::REMOVE)
         .doc("9.0.0", "Removes a key if it holds this string."),
     Command::new("mget", -2, mget).read().fast().keys(1, -1, 1, Access::READ)
         .doc("1.0.0", "Gives the strings of several keys at one instant."),
