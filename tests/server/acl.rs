@@ -89,6 +89,19 @@ fn sort_follows_patterns_only_for_those_who_may_read_every_key() {
 }
 
 #[test]
+fn broadcast_tracking_names_only_readable_keys() {
+    let (server, mut admin) = start();
+    let mut client = log_in(&server, "+@all ~own %W~outbox");
+    client.run("HELLO 3");
+    client.check("CLIENT TRACKING ON BCAST", "OK");
+    admin.check("MSET own 1 outbox 1 secret 1", "OK");
+    client.expect(">['invalidate', ['own']]");
+    admin.check("ACL SETUSER u resetkeys ~secret", "OK");
+    admin.check("DEL own secret", "2");
+    client.expect(">['invalidate', ['secret']]");
+}
+
+#[test]
 fn changes_reach_transactions_scripts_and_blocked_clients() {
     let (server, mut admin) = start();
     let mut client = log_in(&server, "+@all ~* &*");

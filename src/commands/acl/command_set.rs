@@ -7,8 +7,10 @@ use crate::commands::prelude::*;
 /// Commands of Redis and Valkey that Cubby lacks. Rules may name them, to no effect, so that
 /// existing ACL files load; any other unknown name is a mistake.
 const FOREIGN: &str = "
-    asking cluster commandlog debug failover lolwut module pfdebug pfselftest readonly readwrite
-    restore-asking
+    asking cluster clusterscan readonly readwrite restore-asking commandlog debug failover module
+    client|capa client|import-source memory|malloc-stats script|debug msetex xackdel xdelex
+    hexpire hexpireat hexpiretime hpexpire hpexpireat hpexpiretime hpersist httl hpttl
+    hgetdel hgetex hsetex bgrewriteaof object|freq object|idletime
 ";
 
 #[derive(Clone)]

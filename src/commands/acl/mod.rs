@@ -79,6 +79,12 @@ impl Acl {
         }
     }
 
+    /// Says of any key whether the client's user may read it, as the rules are now.
+    pub(crate) fn readable_by(&self, client: &Client) -> impl Fn(&[u8]) -> bool {
+        let user = self.user_of(client);
+        move |key| user.as_ref().is_some_and(|user| user.may_read(key))
+    }
+
     fn user(&self, name: &[u8]) -> Option<Arc<User>> {
         self.users.read().get(str::from_utf8(name).ok()?).cloned()
     }

@@ -5,7 +5,7 @@ use subtle::{Choice, ConstantTimeEq};
 
 use super::DEFAULT_USER;
 use super::error::{Flaw, RuleError, as_word};
-use super::selector::{Refusal, Selector};
+use super::selector::{Refusal, Rights, Selector};
 use crate::commands::prelude::*;
 use crate::config::Settings;
 
@@ -75,15 +75,7 @@ impl User {
         rules: &[impl AsRef<[u8]>],
         settings: &Settings,
     ) -> Result<Self, RuleError> {
-        let mut rules = rules.iter().map(AsRef::as_ref);
-        while let Some(first) = rules.next() {
-            let mut rule = first.to_vec();
-            while rule.starts_with(b"(") && !rule.ends_with(b")") {
-                rule.push(b' ');
-                rule.extend(
-                    rules.next().ok_or_else(|| RuleError::OpenSelector(first.shown().into()))?,
-                );
-            }
+        for rule in join_selectors(rules)? {
             self.apply(&rule, settings)
                 .map_err(|flaw| RuleError::BadRule(rule.shown().into(), flaw))?;
         }
@@ -155,6 +147,10 @@ impl User {
         Err(closest)
     }
 
+    pub(super) fn may_read(&self, key: &[u8]) -> bool {
+        self.selectors.iter().any(|selector| selector.allows_key(key, Rights::READ))
+    }
+
     pub(super) fn allows_channel(&self, name: &[u8], is_pattern: bool) -> bool {
         self.selectors.iter().any(|selector| selector.allows_channel(name, is_pattern))
     }
@@ -174,6 +170,20 @@ impl User {
         );
         words.join(" ")
     }
+}
+
+/// `words` as rules: all from an opening parenthesis to a closing one make one.
+fn join_selectors(words: &[impl AsRef<[u8]>]) -> Result<Vec<Vec<u8>>, RuleError> {
+    let (mut words, mut rules) = (words.iter().map(AsRef::as_ref), Vec::new());
+    while let Some(first) = words.next() {
+        let mut rule = first.to_vec();
+        while rule.starts_with(b"(") && !rule.ends_with(b")") {
+            rule.push(b' ');
+            rule.extend(words.next().ok_or_else(|| RuleError::OpenSelector(first.shown().into()))?);
+        }
+        rules.push(rule);
+    }
+    Ok(rules)
 }
 
 fn parse_selector(rules: &[u8], settings: &Settings) -> Result<Selector, Flaw> {

@@ -27,7 +27,7 @@ pub(crate) struct Shared {
     pub(crate) store: Store,
     pub(crate) settings: LiveSettings,
     pub(crate) config_file: Option<PathBuf>,
-    pub(crate) acl: Acl,
+    pub(crate) acl: Arc<Acl>,
     pub(crate) tls: Tls,
     pub(crate) clients: Clients,
     pub(crate) blocking: Arc<Blocking>,
@@ -61,7 +61,7 @@ impl Shared {
         runtime: tokio::runtime::Handle,
     ) -> Self {
         Self {
-            acl: Acl::new(&settings),
+            acl: Arc::new(Acl::new(&settings)),
             settings: LiveSettings::new(settings),
             config_file,
             tls: Tls::default(),

@@ -53,7 +53,10 @@ impl Broadcasts {
     pub(super) fn send(&mut self) {
         for (prefix, changes) in std::mem::take(&mut self.news) {
             for tracker in self.audiences.get(&prefix).into_iter().flat_map(BTreeMap::values) {
-                let heard = changes.iter().filter(|&(_, &origin)| tracker.hears_of(origin));
+                let may_read = tracker.acl.readable_by(&tracker.client);
+                let heard = changes
+                    .iter()
+                    .filter(|&(key, &origin)| tracker.hears_of(origin) && may_read(key));
                 let keys: Vec<&[u8]> = heard.map(|(key, _)| &**key).collect();
                 if !keys.is_empty() {
                     tracker.invalidate(Some(&keys));

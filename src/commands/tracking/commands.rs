@@ -18,9 +18,9 @@ pub(crate) const COMMANDS: &[Command] = &[
     row("client|tracking", -3, tracking)
         .usage("(ON|OFF) [REDIRECT <id>] [BCAST] [PREFIX <prefix> ...] [OPTIN|OPTOUT] [NOLOOP]")
         .doc("6.0.0", "Has the server tell this connection when keys that it may have cached change."),
-    row("client|caching", 3, caching).usage("(YES|NO)")
+    row("client|caching", 3, caching).flag(Flags::ALLOW_BUSY).usage("(YES|NO)")
         .doc("6.0.0", "Makes an exception of the next command, under OPTIN or OPTOUT."),
-    row("client|getredir", 2, getredir)
+    row("client|getredir", 2, getredir).flag(Flags::ALLOW_BUSY)
         .doc("6.0.0", "Gives the id that invalidations go to: 0 for this connection, -1 for none."),
     row("client|trackinginfo", 2, trackinginfo)
         .doc("6.2.0", "Describes this connection's tracking."),
@@ -64,6 +64,7 @@ fn tracking(ctx: &mut Context, args: Args) -> Outcome {
     let tracker = Tracker {
         client: ctx.session.client.clone(),
         redirect,
+        acl: ctx.server.acl.clone(),
         options,
         prefixes,
         has_exception: AtomicBool::new(false),

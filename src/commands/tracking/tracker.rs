@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use crate::commands::acl::Acl;
 use crate::commands::framework::{Client, ClientFlags, EveryCall};
 use crate::protocol::Protocol;
 use crate::store::Interest;
@@ -28,6 +29,8 @@ pub(super) type Prefixes = BTreeSet<Arc<[u8]>>;
 pub(crate) struct Tracker {
     pub(super) client: Arc<Client>,
     pub(super) redirect: Option<Arc<Client>>,
+    /// Decides which keys it may hear of under its prefixes.
+    pub(super) acl: Arc<Acl>,
     pub(super) options: Options,
     pub(super) prefixes: Prefixes,
     /// Whether CLIENT CACHING has made an exception of the next command.
