@@ -4,7 +4,7 @@ use super::prelude::*;
 use super::{hashes, sets, sorted_sets, streams};
 use crate::config::Settings;
 use crate::rdb::{Decoded, Limits, payload};
-use crate::store::Event;
+use crate::store::{Event, Use};
 
 #[rustfmt::skip]
 pub(super) const COMMANDS: &[Command] = &[
@@ -99,6 +99,11 @@ fn restore(ctx: &mut Context, args: Args) -> Outcome {
         return ctx.ok();
     }
     ctx.db().put(key, value, deadline_ms.map(i64::cast_unsigned), Event::generic("restore"));
+    if let Some(past) =
+        options.idle_seconds.map(Use::IdleSeconds).or(options.frequency.map(Use::Frequency))
+    {
+        ctx.db().set_use(key, past);
+    }
     if let Some(deadline_ms) = deadline_ms.filter(|_| !options.is_absolute) {
         let deadline = deadline_ms.to_string();
         ctx.propagate_as(

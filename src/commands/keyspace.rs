@@ -59,6 +59,8 @@ fn exists(ctx: &mut Context, args: Args) -> Outcome {
 }
 
 fn touch(ctx: &mut Context, args: Args) -> Outcome {
+    // Even after CLIENT NO-TOUCH.
+    ctx.txn.set_records_uses(true);
     count_keys(ctx, args, |db, key| db.read(key).is_some())
 }
 

@@ -13,6 +13,7 @@ pub(crate) mod blocking;
 mod connection;
 pub(crate) mod diagnostics;
 pub(crate) mod dump;
+pub(crate) mod eviction;
 mod migrate;
 pub(crate) mod replication;
 pub(crate) mod saving;

@@ -26,7 +26,6 @@ const REFUSED: &[(&str, &[&str], &str)] = &[
     ("tls-ciphers", &["", "default"], "TLS 1.2 always uses ECDHE with AES-GCM or ChaCha20"),
     ("tls-cluster", &["no"], "MIGRATE does not use TLS"),
     ("tls-auth-clients-user", &["off"], "a certificate does not log a client in; use AUTH"),
-    ("maxmemory", &["0"], "this kind of memory limit is not supported"),
 ];
 
 /// Patterns of the directives that are safe to go on without.
@@ -43,7 +42,7 @@ const MEANINGLESS: &str = "
     rdb-*
     aof-*
     repl-* replica-* slave-*
-    maxmemory-* lfu-* timeout
+    timeout
 ";
 
 pub(super) fn judge(name: &str, value: &str) -> Verdict {

@@ -6,6 +6,7 @@ use tracing::Level;
 
 use super::address::{Address, Primary};
 use super::kinds::{Choice, Folder, Int, Kind, Mode, Percentiles, Size, Text, YesNo};
+use super::memory::{MEMORY_POLICIES, MemoryPolicy, Portion, SizeOrPercentage};
 use super::notifications::{EventLetters, Notify};
 use super::output_limits::{ByClass, OutputLimits};
 use super::saving::{FSYNC_POLICIES, FileName, Fsync, SaveRule, SaveRules};
@@ -160,6 +161,27 @@ settings! {
     latency_tracking: bool = YesNo, "yes";
     /// The percentiles that INFO latencystats shows.
     latency_tracking_info_percentiles: Vec<f64> = Percentiles, "50 99 99.9", WORDS;
+
+    // Memory
+
+    /// Most memory for the whole process; 0 for no limit.
+    maxmemory: usize = Size(0, MAX), "0";
+    /// What to evict at maxmemory: noeviction, allkeys-lru, allkeys-lfu, allkeys-random,
+    /// volatile-lru, volatile-lfu, volatile-random or volatile-ttl.
+    maxmemory_policy: MemoryPolicy = MEMORY_POLICIES, "noeviction";
+    /// How carefully victims are chosen: twice this many keys are looked at for each.
+    maxmemory_samples: usize = Int(1, 64), "5";
+    /// How long a write may evict before other clients have their turn, in steps of 25 microseconds.
+    maxmemory_eviction_tenacity: u32 = Int(0, 100), "10";
+    /// Most memory for all clients' buffers, as a size or a percentage of maxmemory; 0 for an
+    /// eighth of maxmemory, and that only while memory is full.
+    maxmemory_clients: Portion = SizeOrPercentage, "0";
+    /// The higher, the more uses it takes to raise a key's LFU counter.
+    lfu_log_factor: u32 = Int(0, MAX_INT), "10";
+    /// Minutes in which LFU counters fall by one; 0 for never.
+    lfu_decay_time: u32 = Int(0, MAX_INT), "1";
+    /// A replica leaves eviction to its primary. Only yes is accepted.
+    replica_ignore_maxmemory: () = Choice(&[("yes", ())]), "yes", ["slave-ignore-maxmemory"];
 
     // Scripts
 

@@ -79,6 +79,7 @@ impl Usage {
     }
 }
 
+#[inline]
 pub(crate) fn usage() -> Usage {
     Usage {
         pool_bytes: pool::used_bytes(),
@@ -106,7 +107,8 @@ pub(crate) fn release_spare_if_idle() {
     }
 }
 
-fn trim_general_heap() {
+/// Gives the free part of the general heap back to the kernel.
+pub(crate) fn trim_general_heap() {
     GENERAL_PEAK_SINCE_TRIM.store(GENERAL_BYTES.load(Relaxed), Relaxed);
     os::trim_general_heap();
 }
@@ -114,9 +116,18 @@ fn trim_general_heap() {
 /// The process's resident memory as the kernel reports it, without mapped files such as its code.
 /// Zero where there is no `/proc`.
 pub fn resident_bytes() -> usize {
+    status_bytes("RssAnon:")
+}
+
+/// What is resident beyond [`usage`]: code, stacks, and what the C allocator keeps for itself.
+pub(crate) fn unmanaged_bytes() -> usize {
+    let (before, resident) = (usage().total_bytes(), status_bytes("VmRSS:"));
+    resident.saturating_sub(before.max(usage().total_bytes()))
+}
+
+fn status_bytes(field: &str) -> usize {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let kibibytes = |line: &str| {
-        line.strip_prefix("RssAnon:")?.split_whitespace().next()?.parse::<usize>().ok()
-    };
+    let kibibytes =
+        |line: &str| line.strip_prefix(field)?.split_whitespace().next()?.parse::<usize>().ok();
     status.lines().find_map(kibibytes).unwrap_or(0) * 1024
 }

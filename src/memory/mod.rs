@@ -19,11 +19,14 @@ mod size_class;
 mod slab;
 
 pub use accounting::{CountingAllocator, resident_bytes};
-pub(crate) use accounting::{Usage, release_spare, release_spare_if_idle, usage};
+pub(crate) use accounting::{
+    Usage, release_spare, release_spare_if_idle, trim_general_heap, unmanaged_bytes, usage,
+};
 pub(crate) use block::Block;
 pub(crate) use heap::{Handle, Heap};
 pub(crate) use os::prefetch;
 pub(crate) use pages::Page;
+pub(crate) use pool::release_some_spare;
 
 /// The unit in which the pool hands out memory.
 pub(crate) const PAGE_BYTES: usize = 4096;

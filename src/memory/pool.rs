@@ -179,15 +179,22 @@ pub(super) fn release_spares() {
     }
 }
 
+/// Gives one chunk's spare pages back.
+pub(crate) fn release_some_spare() {
+    POOL.lock().release_some();
+}
+
 /// Whether nothing was allocated since the last call.
 pub(super) fn was_idle() -> bool {
     !std::mem::take(&mut POOL.lock().taken_since_idle_check)
 }
 
+#[inline]
 pub(super) fn used_bytes() -> usize {
     USED_PAGES.load(Relaxed) * PAGE_BYTES
 }
 
+#[inline]
 pub(super) fn spare_bytes() -> usize {
     SPARE_PAGES.load(Relaxed) * PAGE_BYTES
 }

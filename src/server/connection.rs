@@ -11,6 +11,7 @@ use std::task::{Context, Poll, ready};
 use tokio::io::AsyncWriteExt;
 
 use super::buffers::Buffers;
+use crate::commands::eviction::Room;
 use crate::commands::framework::{
     BATCH_REQUESTS, BoxFuture, ClientFlags, CommandError, Counter, Flags, Interrupt, Session,
     Shared, Stream, TakeOver, reject, run_batch,
@@ -125,6 +126,9 @@ impl<S: Stream> Connection<S> {
         activity.input_bytes.set(input as u64);
         activity.output_bytes.set(output as u64);
         activity.buffer_bytes.set(capacity as u64);
+        if capacity > 0 || session.transaction.is_some() {
+            self.listed.server.eviction.watch_clients(&self.listed.server);
+        }
         turn
     }
 
@@ -220,7 +224,9 @@ impl<S: Stream> Connection<S> {
 
     /// Reads once, and says whether that brought news.
     fn read(&mut self, cx: &mut Context, buffers: &mut Buffers) -> io::Result<bool> {
-        if self.input_ended {
+        // A writer that outruns eviction is slowed down, instead of filling its buffer.
+        let session = &self.listed.session;
+        if self.input_ended || session.room == Room::Awaited && session.interrupt.is_some() {
             return Ok(false);
         }
         let Poll::Ready(bytes) = buffers.poll_read(cx, &mut self.stream)? else {

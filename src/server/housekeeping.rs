@@ -48,8 +48,9 @@ fn run(server: &Arc<Shared>) {
         // A key that expired after the last snapshot would put replicas ahead of it.
         let is_closing = server.durability.is(Condition::CLOSING);
         let started = Instant::now();
-        let has_backlog = !is_closing && server.store.maintain(BUDGET);
+        let mut has_backlog = !is_closing && server.store.maintain(BUDGET);
         server.diagnostics.latency.record("expire-cycle", started.elapsed());
+        has_backlog |= server.eviction.catch_up(server, BUDGET);
         let until_tick = next_tick.saturating_duration_since(Instant::now());
         thread::park_timeout(if has_backlog { BACKLOG_REST } else { until_tick });
     }

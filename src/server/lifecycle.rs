@@ -147,6 +147,7 @@ fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     server.add_service(Arc::new(super::logging::LogLevel));
     super::tls::install(server).map_err(|cause| StartError::new("set up TLS", cause))?;
     server.add_service(Arc::new(crate::commands::scripting::ScriptFigures));
+    crate::commands::eviction::MemoryLimit::install(server);
     // Before the saver: a shutdown waits for replicas, then saves.
     Replication::install(server).map_err(|error| StartError::new("start threads", error))?;
     AppendLog::install(server);

@@ -79,6 +79,11 @@ fn publish_data(server: &Shared) {
         "Keys removed at their deadline.",
         store.counters.expired_keys,
     );
+    set_counter(
+        "cubby_evicted_keys_total",
+        "Keys removed to stay inside maxmemory.",
+        store.counters.evicted_keys,
+    );
 }
 
 fn publish_traffic(server: &Shared, totals: &Totals) {

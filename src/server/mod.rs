@@ -2,6 +2,7 @@
 
 mod buffers;
 mod connection;
+mod container;
 mod housekeeping;
 mod lifecycle;
 mod listener;

@@ -40,6 +40,7 @@ fn run() -> Result<(), Box<dyn std::error::Error>> {
         system::daemonize().map_err(|error| StartError::new("daemonize", error))?;
     }
     tracing::info!("Cubby {} is starting, pid {}", env!("CARGO_PKG_VERSION"), std::process::id());
+    super::container::advise(&settings);
     let descriptors = system::raise_descriptor_limit();
     if descriptors < settings.maxclients + RESERVED_DESCRIPTORS {
         tracing::warn!(

@@ -32,6 +32,7 @@ impl DeadlineBounds {
     #[inline]
     pub(super) fn note(&mut self, position: u64, deadline_ms: u64, keys: usize) {
         self.fit(keys);
+        let deadline_ms = deadline_ms.min(NEVER - 1);
         let range = (position >> self.position_shift()) as usize;
         if deadline_ms < self.ranges_ms[range] {
             self.ranges_ms[range] = deadline_ms;
@@ -69,8 +70,24 @@ impl DeadlineBounds {
         self.next_group = group + 1;
         let in_group =
             group * RANGES_PER_GROUP..self.ranges_ms.len().min((group + 1) * RANGES_PER_GROUP);
-        let range = in_group.min_by_key(|&range| self.ranges_ms[range])? as u64;
-        Some(range << self.position_shift()..(range + 1) << self.position_shift())
+        let range = in_group.min_by_key(|&range| self.ranges_ms[range])?;
+        Some(self.positions(range))
+    }
+
+    /// The positions of the first range, from the one that holds `position` on, that may have a
+    /// deadline in it.
+    pub(super) fn next_in_use(&self, position: u64) -> Option<Range<u64>> {
+        let first = (position >> self.position_shift()) as usize;
+        let groups = first / RANGES_PER_GROUP..self.groups_ms.len();
+        groups
+            .filter(|&group| self.groups_ms[group] != NEVER)
+            .flat_map(|group| first.max(group * RANGES_PER_GROUP)..(group + 1) * RANGES_PER_GROUP)
+            .find(|&range| self.ranges_ms.get(range).is_some_and(|&bound_ms| bound_ms != NEVER))
+            .map(|range| self.positions(range))
+    }
+
+    fn positions(&self, range: usize) -> Range<u64> {
+        (range as u64) << self.position_shift()..(range as u64 + 1) << self.position_shift()
     }
 
     /// Sets the bound of the range that starts at `position` to the first deadline left in it.

@@ -1,8 +1,10 @@
-//! Background work, in short steps under one shard's lock: expiry and compaction.
+//! Background work, in short steps under one shard's lock: expiry, ageing and compaction.
 
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use super::partition::Partition;
+use super::shard::{Shard, set_bits};
 use super::{Store, Txn};
 use crate::memory;
 
@@ -10,7 +12,8 @@ use crate::memory;
 const HOLE_DIVISOR: usize = 32;
 const MIN_UNUSED_SHELF_BYTES: usize = 512 << 10;
 /// Each step handles about one leaf of the dictionary.
-const COMPACTION_STEPS_PER_LOCK: usize = 16;
+const KEYS_PER_STEP: usize = 32;
+const STEPS_PER_LOCK: usize = 16;
 /// A shard that stays locked longer, say by a script, is left for the next round.
 const LOCK_PATIENCE: Duration = Duration::from_millis(1);
 
@@ -18,10 +21,17 @@ const LOCK_PATIENCE: Duration = Duration::from_millis(1);
 #[derive(Default)]
 pub(super) struct Upkeep {
     next_shard: usize,
+}
+
+/// Where compaction is needed. Writers at the memory limit share that work with the background.
+#[derive(Default)]
+pub(super) struct Tidying {
+    /// The shards in which eviction has left holes to close.
+    sparse_shards: AtomicU64,
     /// The least space that has lain unused between blocks since they were last repacked.
-    settled_shelf_bytes: usize,
+    settled_shelf_bytes: AtomicUsize,
     /// The shards that have yet to start on the current repacking.
-    shards_to_repack: u64,
+    shards_to_repack: AtomicU64,
 }
 
 /// How far a partition has come in moving its blocks off sparse shelves.
@@ -44,16 +54,14 @@ impl Store {
             return false;
         };
         let started = Instant::now();
-        upkeep.consider_repacking();
+        self.tidying.consider_repacking();
         let mut idle_shards = 0;
         while idle_shards < self.shard_count() {
             let shard = upkeep.next_shard;
             upkeep.next_shard = (shard + 1) % self.shard_count();
-            let busy = self.shards[shard].try_lock_for(LOCK_PATIENCE).is_some_and(|guard| {
-                let repack = upkeep.shards_to_repack >> shard & 1 == 1;
-                upkeep.shards_to_repack &= !(1 << shard);
-                Txn::of_shard(self, guard).maintain_shard(shard, repack)
-            });
+            let busy = self.shards[shard]
+                .try_lock_for(LOCK_PATIENCE)
+                .is_some_and(|guard| Txn::of_shard(self, guard).maintain_shard(shard));
             idle_shards = if busy { 0 } else { idle_shards + 1 };
             if busy && started.elapsed() >= budget {
                 return true;
@@ -62,24 +70,63 @@ impl Store {
         memory::release_spare_if_idle();
         false
     }
+
+    /// A few steps of the compaction that eviction has made necessary, and their worth in bytes.
+    /// Pages come free only as a shard's sweep ends, so the shards are finished one by one.
+    pub(super) fn close_holes(&self) -> Option<usize> {
+        self.tidying.consider_repacking();
+        set_bits(self.tidying.sparse_shards.load(Relaxed))
+            .take_while(|&shard| shard < self.shard_count())
+            .find_map(|shard| self.tidying.compact_some(&mut *self.try_lock_shard(shard)?))
+    }
 }
 
-impl Upkeep {
-    fn consider_repacking(&mut self) {
+impl Tidying {
+    pub(super) fn note_sparse(&self, shard: usize) {
+        self.sparse_shards.fetch_or(1 << shard, Relaxed);
+    }
+
+    fn consider_repacking(&self) {
         let usage = memory::usage();
         let tolerated = MIN_UNUSED_SHELF_BYTES + usage.pool_bytes / HOLE_DIVISOR;
-        self.settled_shelf_bytes = self.settled_shelf_bytes.min(usage.unused_shelf_bytes);
-        if usage.unused_shelf_bytes > self.settled_shelf_bytes + tolerated {
-            self.settled_shelf_bytes = usage.unused_shelf_bytes;
-            self.shards_to_repack = u64::MAX;
+        let settled = self.settled_shelf_bytes.load(Relaxed);
+        let is_due = usage.unused_shelf_bytes > settled + tolerated;
+        if is_due || usage.unused_shelf_bytes < settled {
+            self.settled_shelf_bytes.store(usage.unused_shelf_bytes, Relaxed);
         }
+        if is_due {
+            self.shards_to_repack.store(u64::MAX, Relaxed);
+            self.sparse_shards.store(u64::MAX, Relaxed);
+        }
+    }
+
+    /// A few steps in each of a shard's partitions. Returns the bytes that they stand to free, or
+    /// `None` if there was nothing to do.
+    fn compact_some(&self, shard: &mut Shard) -> Option<usize> {
+        let bit = 1 << shard.number;
+        let repack = self.shards_to_repack.fetch_and(!bit, Relaxed) & bit != 0;
+        let mut worth_bytes = None;
+        for partition in shard.partitions.iter_mut().flatten() {
+            if repack {
+                partition.repacking = Some(Repacking::Table(0));
+            }
+            let steps = (0..STEPS_PER_LOCK).take_while(|_| partition.compact_some()).count();
+            if steps > 0 {
+                let key_bytes = partition.table.memory_bytes() / partition.table.len().max(1);
+                *worth_bytes.get_or_insert(0) += steps * KEYS_PER_STEP * key_bytes / HOLE_DIVISOR;
+            }
+        }
+        if worth_bytes.is_none() {
+            self.sparse_shards.fetch_and(!bit, Relaxed);
+        }
+        worth_bytes
     }
 }
 
 impl Txn<'_> {
     /// Returns whether there was anything to do.
-    fn maintain_shard(&mut self, shard: usize, repack: bool) -> bool {
-        let mut busy = false;
+    fn maintain_shard(&mut self, shard: usize) -> bool {
+        let (mut busy, now_ms) = (false, self.now_ms());
         for db in 0..self.0.shard(shard).partitions.len() {
             let Some(keys) =
                 self.0.shard(shard).partition(db).map(|partition| partition.table.len())
@@ -92,17 +139,18 @@ impl Txn<'_> {
             }
             busy |= self.db(db).expire_some(shard);
             let partition = self.0.shard_mut(shard).partition_mut(db);
-            if repack {
-                partition.repacking = Some(Repacking::Table(0));
-            }
-            busy |=
-                (0..COMPACTION_STEPS_PER_LOCK).take_while(|_| partition.compact_some()).count() > 0;
+            busy |= (0..STEPS_PER_LOCK).take_while(|_| partition.age_some(now_ms)).count() > 0;
         }
-        busy
+        let store = self.0.store;
+        store.tidying.compact_some(self.0.shard_mut(shard)).is_some() || busy
     }
 }
 
 impl Partition {
+    pub(super) fn is_sparse(&self) -> bool {
+        self.table.heap().is_sparse(HOLE_DIVISOR)
+    }
+
     /// One bounded step. False if there was nothing to do.
     pub(super) fn compact_some(&mut self) -> bool {
         let first_objects = Repacking::Objects { position: 0, done: 0, cursor: 0 };

@@ -18,6 +18,7 @@
 mod clock;
 mod db;
 mod deadlines;
+mod eviction;
 mod interner;
 mod key;
 mod maintenance;
@@ -37,6 +38,7 @@ mod tests;
 mod text;
 mod txn;
 pub(crate) mod types;
+mod uses;
 mod value;
 mod varint;
 
@@ -48,6 +50,7 @@ use parking_lot::Mutex;
 pub use clock::Clock;
 pub(crate) use db::LoadedValue;
 pub use db::{Db, Expiry};
+pub(crate) use eviction::{Aim, Preference, Relief};
 pub(crate) use key::Key;
 pub(crate) use observer::{Event, EventClass, Hook, Interest, Observer, Subject};
 pub(crate) use reaper::reaper_counts;
@@ -57,10 +60,11 @@ pub(crate) use stats::{DataBytes, ShapeStats, Stats};
 pub use text::Bytes;
 pub(crate) use text::{Text, canonical_integer};
 pub use txn::Txn;
+pub(crate) use uses::{Tracking, Use};
 pub use value::WrongType;
 pub(crate) use value::{Draft, Item, Kind, OwnedValue, Value, View};
 
-use maintenance::Upkeep;
+use maintenance::{Tidying, Upkeep};
 use observer::Observers;
 use shard::{Shard, set_bits};
 use table::Table;
@@ -74,11 +78,13 @@ pub struct Store {
     observers: Observers,
     expiry_holds: Arc<AtomicUsize>,
     upkeep: Mutex<Upkeep>,
+    tidying: Tidying,
+    shortlist: eviction::Shortlist,
     snapshot_turns: snapshot::Turns,
     stalled: AtomicBool,
 }
 
-/// While one lives, expired keys are hidden from reads but stay, as on a replica.
+/// While one lives, expired keys are hidden from reads but stay, and none is evicted, as on a replica.
 pub(crate) struct ExpiryHold(Arc<AtomicUsize>);
 
 impl Drop for ExpiryHold {
@@ -106,6 +112,8 @@ impl Store {
             observers: Observers::default(),
             expiry_holds: Arc::default(),
             upkeep: Mutex::default(),
+            tidying: Tidying::default(),
+            shortlist: Default::default(),
             snapshot_turns: Default::default(),
             stalled: AtomicBool::new(false),
         }

@@ -34,6 +34,7 @@ impl Event {
     pub(crate) const UNOBSERVED: &'static str = "";
     pub(crate) const DELETED: Self = Self::generic("del");
     pub(crate) const EXPIRED: Self = Self { class: EventClass::Expired, name: "expired" };
+    pub(super) const EVICTED: Self = Self { class: EventClass::Evicted, name: "evicted" };
     pub(super) const MISS: Self = Self { class: EventClass::Miss, name: "keymiss" };
     pub(super) const NEW: Self = Self { class: EventClass::New, name: "new" };
     /// The name for a change that is no keyspace event, such as filling a cache inside a value.

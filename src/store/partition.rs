@@ -9,12 +9,14 @@
 //! ```
 
 use super::deadlines::DeadlineBounds;
+use super::eviction::Hand;
 use super::interner::{InternId, Interner};
 use super::key::{Codec, Key};
 use super::maintenance::Repacking;
 use super::objects::Objects;
 use super::snapshot::Duty;
 use super::table::{Content, Entry, Slot, Table, Vacancy};
+use super::uses::{Tracking, Uses};
 use super::value::{Item, Kind, Large, OwnedValue, Packed, Value};
 use super::varint::Varint;
 use super::{Text, reaper};
@@ -66,10 +68,12 @@ pub(super) struct Partition {
     /// The snapshot mark of a key that is saved, or new.
     pub(super) epoch: u8,
     pub(super) duty: Option<Duty>,
+    pub(super) uses: Uses,
+    pub(super) hand: Hand,
 }
 
 impl Partition {
-    pub(super) fn new(shard: usize, shard_bits: u32) -> Self {
+    pub(super) fn new(shard: usize, shard_bits: u32, tracking: Tracking) -> Self {
         Self {
             table: Table::for_shard(shard, shard_bits),
             objects: Objects::default(),
@@ -80,6 +84,8 @@ impl Partition {
             repacking: None,
             epoch: 0,
             duty: None,
+            uses: Uses::new(tracking),
+            hand: Hand::default(),
         }
     }
 
@@ -157,7 +163,7 @@ impl Partition {
         let old = found.ok();
         let old_deadline_ms = old.and_then(|slot| self.table.deadline_ms(slot));
         let old_attachment = old.and_then(|slot| self.attachment(slot));
-        let marks = old.map_or(self.epoch, Slot::marks);
+        let marks = old.map_or_else(|| self.epoch | self.uses.add_key(), Slot::marks);
         let mut write = |tag, prefix: &[&[u8]], value| {
             self.table.write(key, found, Content { tag, deadline_ms, prefix, value }, marks)
         };
@@ -218,6 +224,7 @@ impl Partition {
     pub(super) fn remove(&mut self, slot: Slot) {
         self.count_deadline(slot, self.table.deadline_ms(slot), None);
         self.detach(slot, self.attachment(slot));
+        self.uses.remove_key(slot);
         self.table.remove_slot(slot);
     }
 

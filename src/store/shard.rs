@@ -2,6 +2,7 @@
 
 use super::partition::Partition;
 use super::stats::Counters;
+use super::uses::Tracking;
 
 /// The most shards that a store can have.
 pub(crate) const MAX_SHARDS: usize = 64;
@@ -77,6 +78,7 @@ pub(super) struct Shard {
     /// Partitions that were flushed while a snapshot still needed them.
     pub(super) flushed: Vec<Partition>,
     pub(super) counters: Counters,
+    pub(super) tracking: Tracking,
 }
 
 impl Shard {
@@ -87,6 +89,7 @@ impl Shard {
             partitions: Vec::new(),
             flushed: Vec::new(),
             counters: Counters::default(),
+            tracking: Tracking::default(),
         }
     }
 
@@ -112,7 +115,7 @@ impl Shard {
 
     #[inline]
     pub(super) fn partition_mut(&mut self, db: usize) -> &mut Partition {
-        let (number, shard_bits) = (self.number, self.shard_bits);
-        self.place(db).get_or_insert_with(|| Box::new(Partition::new(number, shard_bits)))
+        let (number, shard_bits, tracking) = (self.number, self.shard_bits, self.tracking);
+        self.place(db).get_or_insert_with(|| Box::new(Partition::new(number, shard_bits, tracking)))
     }
 }

@@ -47,7 +47,7 @@ impl Store {
     }
 
     #[inline]
-    fn try_lock_shard(&self, shard: usize) -> Option<MutexGuard<'_, Shard>> {
+    pub(super) fn try_lock_shard(&self, shard: usize) -> Option<MutexGuard<'_, Shard>> {
         loop {
             let guard = self.shards[shard].try_lock_for(PATIENCE);
             if guard.is_some() || self.is_stalled() {

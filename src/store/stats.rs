@@ -12,6 +12,7 @@ pub(crate) struct Counters {
     pub(crate) hits: u64,
     pub(crate) misses: u64,
     pub(crate) expired_keys: u64,
+    pub(crate) evicted_keys: u64,
     /// Keys written or removed. Never reset.
     pub(crate) changes: u64,
     /// The work of dictionaries that are gone, so that the totals never fall.
@@ -82,6 +83,7 @@ impl Stats {
         self.counters.hits += shard.counters.hits;
         self.counters.misses += shard.counters.misses;
         self.counters.expired_keys += shard.counters.expired_keys;
+        self.counters.evicted_keys += shard.counters.evicted_keys;
         self.counters.changes += shard.counters.changes;
         self.rebuilds += shard.counters.retired_rebuilds;
         for (db, partition) in shard.partitions.iter().enumerate() {

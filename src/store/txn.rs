@@ -47,6 +47,12 @@ impl<'s> Txn<'s> {
         self.0.origin = client_id;
     }
 
+    /// Begins a command, and says whether the keys that it reads and writes count as used.
+    #[inline]
+    pub(crate) fn set_records_uses(&mut self, records_uses: bool) {
+        (self.0.records_uses, self.0.last_used) = (records_uses, None);
+    }
+
     /// Treats no key as expired. For replaying a primary's or a log's commands, which include the
     /// removal of each key that expired.
     pub(crate) fn ignore_deadlines(&mut self) {
@@ -122,10 +128,11 @@ impl<'s> Txn<'s> {
         stats
     }
 
-    /// Sets the locked shards' counts of hits, misses and expired keys to zero.
+    /// Sets the locked shards' counts of hits, misses, and expired and evicted keys to zero.
     pub(crate) fn reset_counters(&mut self) {
         for shard in &mut self.0.guards {
-            shard.counters = Counters { hits: 0, misses: 0, expired_keys: 0, ..shard.counters };
+            shard.counters =
+                Counters { hits: 0, misses: 0, expired_keys: 0, evicted_keys: 0, ..shard.counters };
         }
     }
 }

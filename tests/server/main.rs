@@ -10,6 +10,7 @@ mod blocking;
 mod connection;
 mod diagnostics;
 mod dump;
+mod eviction;
 mod expire;
 mod functions;
 mod geo;

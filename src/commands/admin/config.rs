@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use crate::commands::acl;
+use crate::commands::eviction::MemoryLimit;
 use crate::commands::framework::Shared;
 use crate::commands::prelude::*;
 use crate::config::{self, Permission, SETTINGS, Setting, Settings, Traits};
@@ -66,6 +67,7 @@ fn set(ctx: &mut Context, args: Args) -> Outcome {
         apply(ctx.server, &old, settings).map_err(|cause| failure(args[2], cause))
     })?;
     ctx.session.settings.refresh(&ctx.server.settings);
+    MemoryLimit::track_uses(ctx.txn, &ctx.session.settings);
     ctx.ok()
 }
 

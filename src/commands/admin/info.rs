@@ -116,8 +116,8 @@ fn memory(ctx: &Context, info: &mut Info) {
     info.field("used_memory_spare", memory::usage().spare_bytes);
     info.field("used_memory_per_key", format_args!("{:.2}", figures.bytes_per_key()));
     info.bytes("total_system_memory", system::memory_bytes());
-    info.bytes("maxmemory", 0);
-    info.field("maxmemory_policy", "noeviction");
+    info.bytes("maxmemory", ctx.settings().maxmemory);
+    info.field("maxmemory_policy", ctx.settings().maxmemory_policy.name());
     info.field("mem_fragmentation_ratio", format_args!("{:.2}", figures.fragmentation()));
     info.field("mem_fragmentation_bytes", figures.resident_bytes as i64 - used as i64);
     info.field("mem_clients_normal", figures.client_bytes);
@@ -160,7 +160,7 @@ fn stats(ctx: &Context, info: &mut Info) {
     info.field("instantaneous_output_kbps", kbps(Counter::NetOutputBytes));
     let store = ctx.txn.stats();
     info.field("expired_keys", store.counters.expired_keys);
-    info.field("evicted_keys", 0);
+    info.field("evicted_keys", store.counters.evicted_keys);
     info.field("keyspace_hits", store.counters.hits);
     info.field("keyspace_misses", store.counters.misses);
     info.field("dictionary_rebuilds", store.rebuilds);

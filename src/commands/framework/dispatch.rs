@@ -47,6 +47,9 @@ pub(crate) fn admit(
         pubsub::check_subscriber_mode(session, command)?;
         check_monitor_mode(session, command)?;
     }
+    if let Some(room) = server.eviction.make_room(server, session, flags, args) {
+        return Ok(Admission::Wait(room));
+    }
     check_state(server, session, flags, Caller::Client)?;
     if server.durability.is(Condition::CANNOT_SAVE | Condition::CANNOT_LOG)
         && command.name == "ping"
@@ -104,6 +107,7 @@ pub(crate) fn call(
 ) -> Outcome {
     session.settings.refresh(&server.settings);
     txn.set_origin(session.client.id);
+    txn.set_records_uses(!session.client.flags().contains(ClientFlags::NO_TOUCH));
     let started = session.stopwatch.start();
     let (mark, changes_before) = (reply.mark(), txn.changes());
 

@@ -9,6 +9,7 @@
 
 use super::{Access, Command, CommandError, Flags, Outcome, Session, Shared};
 use crate::commands::acl;
+use crate::commands::eviction::{OUT_OF_MEMORY, Room};
 use crate::protocol::{Args, parse_u64};
 
 /// Where a command comes from. Unless that is the client, shards are locked already.
@@ -51,6 +52,9 @@ pub(crate) fn check_state(
     flags: Flags,
     caller: Caller,
 ) -> Outcome {
+    if session.room == Room::Lacking && flags.contains(Flags::DENYOOM) {
+        return Err(OUT_OF_MEMORY);
+    }
     server.role.check(session, flags)?;
     server.durability.check(flags)?;
     if server.store.is_stalled() && caller == Caller::Client && !flags.contains(Flags::ALLOW_BUSY) {

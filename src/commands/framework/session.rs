@@ -11,6 +11,7 @@ use super::{
     Transaction, Watched,
 };
 use crate::commands::acl::Permit;
+use crate::commands::eviction::Room;
 use crate::commands::replication::Introduction;
 use crate::commands::tracking::Tracker;
 use crate::config::SettingsView;
@@ -75,6 +76,8 @@ pub(crate) struct Session {
     pub(crate) introduction: Option<Box<Introduction>>,
     /// Whether the commands that run now come from `redis.call`.
     pub(crate) is_in_script: bool,
+    /// Where the request under way stood with the memory limit when it was admitted.
+    pub(crate) room: Room,
 
     /// Where this session's effects may go.
     pub(crate) propagates_to: Targets,
@@ -108,6 +111,7 @@ impl Session {
             tracker: None,
             introduction: None,
             is_in_script: false,
+            room: Room::Enough,
             propagates_to: Targets::all(),
             log_position: 0,
             unlogged_replies: Vec::new(),

@@ -14,6 +14,7 @@ use super::{
 use crate::commands::acl::Acl;
 use crate::commands::blocking::Blocking;
 use crate::commands::diagnostics::Diagnostics;
+use crate::commands::eviction::Eviction;
 use crate::commands::pause::Pause;
 use crate::commands::pubsub::Broker;
 use crate::commands::scripting::Scripting;
@@ -35,6 +36,7 @@ pub(crate) struct Shared {
     pub(crate) propagation: Arc<Propagation>,
     pub(crate) role: Role,
     pub(crate) durability: Durability,
+    pub(crate) eviction: Eviction,
     pub(crate) watches: Arc<Watches>,
     pub(crate) scripting: Scripting,
     pub(crate) pubsub: Arc<Broker>,
@@ -71,6 +73,7 @@ impl Shared {
             propagation: Propagation::install(&store),
             role: Role::default(),
             durability: Durability::default(),
+            eviction: Eviction::default(),
             watches: Watches::install(&store),
             scripting: Scripting::default(),
             pubsub: Arc::default(),

@@ -29,6 +29,7 @@ pub(crate) enum Counter {
     Writes,
     QueryBufferDisconnections,
     OutputBufferDisconnections,
+    EvictedClients,
     EvictedScripts,
     FullSyncs,
     PartialSyncs,

@@ -8,7 +8,7 @@ use crate::config::Settings;
 use crate::persistence::record::ACTIVITY_FIELD;
 use crate::persistence::{AuxField, STREAM_ID_FIELD};
 use crate::rdb::{self, Decoded, Decoder, Input, opcodes, types};
-use crate::store::Store;
+use crate::store::{Store, Use};
 use crate::text::quote;
 
 const FIRST_SUMMED_VERSION: u16 = 5;
@@ -130,7 +130,7 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn read_records(&mut self, advance: &mut dyn FnMut(u64) -> bool) -> Result<(), Cause> {
-        let mut deadline_ms = None;
+        let (mut deadline_ms, mut past) = (None, None);
         loop {
             let input = &mut self.input;
             let unreported_bytes = input.offset() - self.loaded.bytes;
@@ -149,15 +149,15 @@ impl Reader<'_> {
                 opcodes::FUNCTION_LIBRARY => self.loaded.libraries.push(input.string()?),
                 opcodes::DB_SIZES => _ = (input.number()?, input.number()?),
                 opcodes::SLOT_SIZES => _ = (input.number()?, input.number()?, input.number()?),
-                opcodes::IDLE_TIME => _ = input.number()?,
-                opcodes::FREQUENCY => _ = input.byte()?,
+                opcodes::IDLE_TIME => past = Some(Use::IdleSeconds(input.number()?)),
+                opcodes::FREQUENCY => past = Some(Use::Frequency(input.byte()?)),
                 opcodes::MODULE_DATA => {
                     let name = rdb::skip_module_data(input)?;
                     tracing::warn!(
                         "Ignoring what the module of type {name} saved besides its keys"
                     );
                 }
-                value_type => self.read_key(value_type, deadline_ms.take())?,
+                value_type => self.read_key(value_type, deadline_ms.take(), past.take())?,
             }
         }
     }
@@ -187,7 +187,12 @@ impl Reader<'_> {
     }
 
     #[inline]
-    fn read_key(&mut self, value_type: u8, deadline_ms: Option<u64>) -> Result<(), Cause> {
+    fn read_key(
+        &mut self,
+        value_type: u8,
+        deadline_ms: Option<u64>,
+        past: Option<Use>,
+    ) -> Result<(), Cause> {
         let bytes = &mut self.staging.bytes;
         let start = bytes.len();
         self.input.append_string(bytes)?;
@@ -210,7 +215,7 @@ impl Reader<'_> {
             Ok(StagedValue::Other(value)) if value.is_empty() => {}
             Ok(value) => {
                 self.loaded.keys += 1;
-                self.staging.entries.push(Staged { key, value, deadline_ms });
+                self.staging.entries.push(Staged { key, value, deadline_ms, past });
                 return if self.staging.is_full() { self.insert_staged() } else { Ok(()) };
             }
             Err(what) if self.settings.rdb_skip_unsupported => {

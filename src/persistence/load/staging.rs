@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use crate::store::{Key, LoadedValue, OwnedValue, ShardSet, Store, Text};
+use crate::store::{Key, LoadedValue, OwnedValue, ShardSet, Store, Text, Use};
 
 const MAX_KEYS: usize = 32;
 const MAX_BYTES: usize = 256 << 10;
@@ -20,6 +20,7 @@ pub(super) struct Staged {
     pub(super) key: Range<usize>,
     pub(super) value: StagedValue,
     pub(super) deadline_ms: Option<u64>,
+    pub(super) past: Option<Use>,
 }
 
 /// Keys of one database.
@@ -42,7 +43,7 @@ impl Staging {
         store.prefetch(self.db, &keys);
         let shards =
             keys.iter().fold(ShardSet::NONE, |set, key| set | ShardSet::of(store.shard_of(key)));
-        let mut txn = store.lock(shards, 0);
+        let mut txn = store.lock(shards, store.now_ms());
         for (key, entry) in keys.iter().zip(self.entries.drain(..)) {
             let value = match entry.value {
                 StagedValue::Integer(integer) => LoadedValue::String(Text::Integer(integer)),
@@ -51,6 +52,9 @@ impl Staging {
             };
             if !txn.db(self.db).load(key, value, entry.deadline_ms) {
                 return Err(key.bytes().to_vec());
+            }
+            if let Some(past) = entry.past {
+                txn.db(self.db).set_use(key.bytes(), past);
             }
         }
         drop((txn, keys));

@@ -16,7 +16,7 @@ impl Db<'_> {
     pub(crate) fn set_deadline(&mut self, key: &[u8], deadline_ms: Option<u64>) -> bool {
         encode!(self, key => key);
         let event = Event::generic(if deadline_ms.is_some() { "expire" } else { "persist" });
-        self.find_live(key).is_some_and(|slot| {
+        self.find_to_use(key).is_some_and(|slot| {
             self.change(self.store.shard_of(key), key.bytes(), Some(slot), event, |partition| {
                 partition.set_deadline(key, slot, deadline_ms);
                 true
@@ -43,15 +43,11 @@ impl Db<'_> {
             return false;
         };
         let table = &partition.table;
-        let (mut slots, mut next) = (Vec::new(), Some(range.start));
-        while let Some(from) = next.filter(|from| range.contains(from)) {
-            next = table.scan(from, |slot| {
-                if slot.has_deadline() && range.contains(&table.position(slot)) {
-                    table.prefetch_record(slot);
-                    slots.push(slot);
-                }
-            });
-        }
+        let mut slots = Vec::new();
+        table.scan_expiring(&range, |slot| {
+            table.prefetch_record(slot);
+            slots.push(slot);
+        });
         let deadlines_ms = slots.iter().filter_map(|&slot| table.deadline_ms(slot));
         partition
             .deadline_bounds

@@ -1,8 +1,8 @@
 //! Operations on keys of any type.
 //!
 //! There are three ways to look at a key. `read` is for a client that asked to see it, and counts a
-//! hit or a miss. `inspect` is for a write that must look first. Both remove an expired key. `peek`
-//! changes nothing, so any number of its results can be held at once.
+//! hit or a miss. `inspect` is for a write that must look first. Both are uses, and remove an
+//! expired key. `peek` changes nothing, so any number of its results can be held at once.
 
 use super::{Db, encode};
 use crate::store::observer::Event;
@@ -11,9 +11,14 @@ use crate::store::value::{Item, OwnedValue};
 impl Db<'_> {
     #[inline]
     pub(crate) fn read(&mut self, key: &[u8]) -> Option<Item<'_>> {
+        self.look::<true>(key)
+    }
+
+    #[inline]
+    fn look<const IS_USE: bool>(&mut self, key: &[u8]) -> Option<Item<'_>> {
         encode!(self, key => key);
         let shard = self.store.shard_of(key);
-        let Some(slot) = self.find_live(key) else {
+        let Some(slot) = (if IS_USE { self.find_to_use(key) } else { self.find_live(key) }) else {
             self.shard_mut(shard).counters.misses += 1;
             self.announce(key.bytes(), Event::MISS);
             return None;
@@ -26,13 +31,13 @@ impl Db<'_> {
 
     /// As [`Db::read`], for a question about the key that is no use of its value, such as its TTL.
     pub(crate) fn glance(&mut self, key: &[u8]) -> Option<Item<'_>> {
-        self.read(key)
+        self.look::<false>(key)
     }
 
     #[inline]
     pub(crate) fn inspect(&mut self, key: &[u8]) -> Option<Item<'_>> {
         encode!(self, key => key);
-        let slot = self.find_live(key)?;
+        let slot = self.find_to_use(key)?;
         Some(self.partition(self.store.shard_of(key)).item(slot))
     }
 

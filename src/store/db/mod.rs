@@ -6,6 +6,7 @@ mod keys;
 mod snapshots;
 mod strings;
 mod traversal;
+mod uses;
 
 use parking_lot::MutexGuard;
 use smallvec::SmallVec;
@@ -37,6 +38,9 @@ pub struct Db<'s> {
     pub(super) now_ms: u64,
     pub(super) expired_before_ms: u64,
     pub(super) changes: u64,
+    pub(super) records_uses: bool,
+    /// The core of the key that the current command used last.
+    pub(super) last_used: Option<u64>,
 }
 
 /// A key about to be written, and what the lookup found.
@@ -75,6 +79,8 @@ impl<'s> Db<'s> {
             now_ms,
             expired_before_ms: now_ms,
             changes: 0,
+            records_uses: true,
+            last_used: None,
         }
     }
 
@@ -148,7 +154,7 @@ impl<'s> Db<'s> {
         (!expired).then_some(slot)
     }
 
-    /// Looks a key up in order to write it.
+    /// Looks a key up in order to write it, which is a use.
     #[inline]
     fn target<'k>(&mut self, key: &'k Key<'k>) -> Target<'k> {
         let (shard, expired_before_ms) = (self.store.shard_of(key), self.expired_before_ms);
@@ -160,6 +166,10 @@ impl<'s> Db<'s> {
             self.expire(shard, key.bytes(), slot);
             found = self.partition(shard).table.find(key);
         }
+        let (is_use, now_ms) = (self.is_new_use(key), self.now_ms);
+        let partition = self.partition(shard);
+        partition.note_time(now_ms);
+        let found = found.map(|slot| if is_use { partition.touch(slot) } else { slot });
         Target { key, shard, found }
     }
 

@@ -26,8 +26,9 @@ impl Db<'_> {
     /// Adds a key, without a keyspace event. False if it exists.
     #[inline]
     pub(crate) fn load(&mut self, key: &Key, value: LoadedValue, deadline_ms: Option<u64>) -> bool {
-        let shard = self.store.shard_of(key);
+        let (shard, now_ms) = (self.store.shard_of(key), self.now_ms);
         let partition = self.partition(shard);
+        partition.note_time(now_ms);
         let found = partition.table.find(key);
         if found.is_ok() {
             return false;

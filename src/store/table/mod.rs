@@ -11,6 +11,8 @@ mod spot;
 mod tests;
 mod write;
 
+use std::ops::Range;
+
 use compaction::Compaction;
 use index::Index;
 pub(crate) use index::Slot;
@@ -161,6 +163,24 @@ impl Table {
             Some(_) => {
                 self.index.others(key.core).find(holds_key).ok_or(Vacancy { core_is_taken: true })
             }
+        }
+    }
+
+    /// Whether a slot from an earlier time still names a key.
+    pub(super) fn holds(&self, slot: Slot) -> bool {
+        let is_it = |other: Slot| other.payload == slot.payload;
+        self.index.first(slot.core).is_some_and(is_it) || self.index.others(slot.core).any(is_it)
+    }
+
+    /// Visits the keys that have a deadline and one of these positions.
+    pub(super) fn scan_expiring(&self, positions: &Range<u64>, mut visit: impl FnMut(Slot)) {
+        let mut next = Some(positions.start);
+        while let Some(from) = next.filter(|from| positions.contains(from)) {
+            next = self.scan(from, |slot| {
+                if slot.has_deadline() && positions.contains(&self.position(slot)) {
+                    visit(slot);
+                }
+            });
         }
     }
 
