@@ -38,3 +38,7 @@ mod streams;
 mod strings;
 mod tracking;
 mod transactions;
+
+/// As in the program, so that an empty server uses some memory too.
+#[global_allocator]
+static ALLOCATOR: cubby::memory::CountingAllocator = cubby::memory::CountingAllocator;
