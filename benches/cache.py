@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
+from compare.peer import cpu_seconds, kernel_bytes, resident_bytes
 from support.resp import Connection, Word, encode
 from support.servers import Server
 
@@ -45,14 +46,9 @@ def running(name: str, *flags: Word) -> Iterator[tuple[Server, Connection]]:
             server.kill()
 
 
-def status_bytes(server: Server, field: str) -> int:
-    lines = Path(f"/proc/{server.process.pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(f"{field}:"))
-
-
-def cpu_seconds(server: Server) -> float:
-    threads = Path(f"/proc/{server.process.pid}/task").iterdir()
-    return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e9
+def peak_resident_bytes(server: Server) -> int:
+    """Code and stacks included."""
+    return kernel_bytes(Path(f"/proc/{server.process.pid}/status"), "VmHWM:")
 
 
 def fill(client: Connection, prefix: str, keys: int, deadline_ms: int) -> None:
@@ -84,7 +80,7 @@ def limit(options: argparse.Namespace) -> None:
             data = int(info["used_memory_dataset"]) - int(info["used_memory_holes"])
             print(
                 f"{f'{least}-{most}':13} {client('DBSIZE'):12} {data / maxmemory:14.3f}"
-                f" {status_bytes(server, 'VmHWM') / maxmemory:20.3f} {slowest * 1000:11.1f} ms"
+                f" {peak_resident_bytes(server) / maxmemory:20.3f} {slowest * 1000:11.1f} ms"
             )
 
 
@@ -149,12 +145,12 @@ def due(options: argparse.Namespace) -> None:
 def mass(options: argparse.Namespace) -> None:
     """All keys expire in one millisecond: the time until they are gone, the slowest reply, the memory."""
     with running("cubby") as (server, client):
-        empty, started = status_bytes(server, "RssAnon"), time.monotonic()
+        empty, started = resident_bytes(server), time.monotonic()
         # A rehearsal tells how far ahead the common deadline must be.
         fill(client, "key", options.keys // 10, unix_ms(86_400))
         deadline_ms = unix_ms(2 + 15 * (time.monotonic() - started))
         fill(client, "key", options.keys, deadline_ms)
-        full = status_bytes(server, "RssAnon")
+        full = resident_bytes(server)
         assert client("DBSIZE") == options.keys, "the deadline came too soon"
         time.sleep(max(0, deadline_ms - unix_ms(0)) / 1000)
         waits, keys_left = [], options.keys
@@ -165,7 +161,7 @@ def mass(options: argparse.Namespace) -> None:
             time.sleep(0.001)
         seconds = (unix_ms(0) - deadline_ms) / 1000
         time.sleep(1)
-        kept = (status_bytes(server, "RssAnon") - empty) / (full - empty)
+        kept = (resident_bytes(server) - empty) / (full - empty)
         print(f"{options.keys} keys gone in {seconds:.1f} s; a second later {kept:.1%} of their memory is resident")
         print(f"replies meanwhile: median {statistics.median(waits) * 1000:.2f} ms, slowest {max(waits) * 1000:.1f} ms")
 

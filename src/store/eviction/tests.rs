@@ -81,7 +81,8 @@ fn random_victims_come_evenly_from_shards_and_databases() {
         (0..keys).for_each(|number| all(&store).db(db).set(&key(number), b"v", Expiry::Never));
     }
     let keys = || {
-        let of = |shard, db| store.shards[shard].lock().partition(db).unwrap().table.len() as f64;
+        let of =
+            |shard: usize, db| store.shards[shard].lock().partition(db).unwrap().table.len() as f64;
         (0..8).map(|part| of(part / 2, part % 2)).collect::<Vec<_>>()
     };
     let before = keys();
