@@ -1,6 +1,7 @@
 //! Deadlines: the EXPIRE and TTL families, and PERSIST.
 
 use crate::commands::prelude::*;
+use crate::store::Event;
 
 #[rustfmt::skip]
 pub(super) const COMMANDS: &[Command] = &[
@@ -75,7 +76,7 @@ impl TimeUnit {
 /// Gives an existing key a deadline, or removes it if that has passed, and propagates the outcome.
 pub(crate) fn apply_deadline(ctx: &mut Context, key: &[u8], deadline_ms: i64) {
     if ctx.db().is_past(deadline_ms) {
-        remove_as_del(ctx, key);
+        remove_overdue(ctx, key);
     } else {
         ctx.db().set_deadline(key, Some(deadline_ms as u64));
         ctx.propagate_as(&[b"PEXPIREAT", key, itoa::Buffer::new().format(deadline_ms).as_bytes()]);
@@ -85,6 +86,13 @@ pub(crate) fn apply_deadline(ctx: &mut Context, key: &[u8], deadline_ms: i64) {
 /// Removes a key, and propagates that as a plain DEL.
 pub(crate) fn remove_as_del(ctx: &mut Context, key: &[u8]) {
     if ctx.db().remove(key) {
+        ctx.propagate_as(&[b"DEL", key]);
+    }
+}
+
+/// Removes a key that was given a deadline in the past, and propagates that as a plain DEL.
+pub(crate) fn remove_overdue(ctx: &mut Context, key: &[u8]) {
+    if ctx.db().remove_as(key, Event::OVERDUE) {
         ctx.propagate_as(&[b"DEL", key]);
     }
 }

@@ -2,8 +2,11 @@
 
 use crate::commands::prelude::*;
 use crate::commands::scan::{ScanOf, ScanOptions, parse_cursor};
-use crate::store::Event;
+use crate::store::{Event, OwnedValue};
 use crate::text::glob_matches;
+
+/// For the halves of a move, whose events follow the `new` of its second half.
+const QUIETLY: Event = Event::generic(Event::UNANNOUNCED);
 
 #[rustfmt::skip]
 pub(super) const COMMANDS: &[Command] = &[
@@ -86,10 +89,19 @@ fn rename_key(db: &mut Db, from: &[u8], to: &[u8], replace: bool) -> Result<bool
     if from == to || !replace && db.inspect(to).is_some() {
         return Ok(false);
     }
-    let (value, deadline_ms) =
-        db.take(from, Event::generic("rename_from")).ok_or(CommandError::NO_SUCH_KEY)?;
-    db.put(to, value, deadline_ms, Event::generic("rename_to"));
+    let (value, deadline_ms) = db.take(from, QUIETLY).ok_or(CommandError::NO_SUCH_KEY)?;
+    put_as_new(db, to, value, deadline_ms);
+    db.announce(from, Event::generic("rename_from"));
+    db.announce(to, Event::generic("rename_to"));
     Ok(true)
+}
+
+/// Stores a value that came from another key. It is announced as new, even in place of an old one.
+fn put_as_new(db: &mut Db, key: &[u8], value: OwnedValue, deadline_ms: Option<u64>) {
+    if db.inspect(key).is_some() {
+        db.announce(key, Event::NEW);
+    }
+    db.put(key, value, deadline_ms, QUIETLY);
 }
 
 fn copy(ctx: &mut Context, args: Args) -> Outcome {
@@ -116,7 +128,9 @@ fn copy(ctx: &mut Context, args: Args) -> Outcome {
         .map(|item| (item.value.duplicate(), item.deadline_ms));
     ctx.reply.integer(source.is_some());
     if let Some((value, deadline_ms)) = source {
-        ctx.txn.db(target_db).put(to, value, deadline_ms, Event::generic("copy_to"));
+        let target = ctx.txn.db(target_db);
+        put_as_new(target, to, value, deadline_ms);
+        target.announce(to, Event::generic("copy_to"));
     }
     Ok(())
 }
@@ -127,10 +141,12 @@ fn move_key(ctx: &mut Context, args: Args) -> Outcome {
         return Err(SAME_OBJECT);
     }
     let wanted = ctx.txn.db(target_db).inspect(key).is_none();
-    let source = if wanted { ctx.db().take(key, Event::generic("move_from")) } else { None };
+    let source = if wanted { ctx.db().take(key, QUIETLY) } else { None };
     ctx.reply.integer(source.is_some());
     if let Some((value, deadline_ms)) = source {
-        ctx.txn.db(target_db).put(key, value, deadline_ms, Event::generic("move_to"));
+        ctx.txn.db(target_db).put(key, value, deadline_ms, QUIETLY);
+        ctx.db().announce(key, Event::generic("move_from"));
+        ctx.txn.db(target_db).announce(key, Event::generic("move_to"));
     }
     Ok(())
 }

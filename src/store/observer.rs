@@ -14,6 +14,8 @@ pub(crate) enum EventClass {
     Generic,
     Of(Kind),
     Expired,
+    /// A removal by a command that set a deadline in the past.
+    Overdue,
     Evicted,
     /// A read of a key that is not there.
     Miss,
@@ -31,12 +33,13 @@ pub(crate) struct Event {
 impl Event {
     /// The name for a change that is stored and logged, but that no observer hears of. Like Redis,
     /// WATCH and keyspace events ignore what a stream's consumers read and acknowledge.
-    pub(crate) const UNOBSERVED: &'static str = "";
+    pub(crate) const UNOBSERVED: &'static str = "(unobserved)";
     pub(crate) const DELETED: Self = Self::generic("del");
     pub(crate) const EXPIRED: Self = Self { class: EventClass::Expired, name: "expired" };
     pub(super) const EVICTED: Self = Self { class: EventClass::Evicted, name: "evicted" };
+    pub(crate) const OVERDUE: Self = Self { class: EventClass::Overdue, name: "expired" };
     pub(super) const MISS: Self = Self { class: EventClass::Miss, name: "keymiss" };
-    pub(super) const NEW: Self = Self { class: EventClass::New, name: "new" };
+    pub(crate) const NEW: Self = Self { class: EventClass::New, name: "new" };
     /// The name for a change that is no keyspace event, such as filling a cache inside a value.
     pub(crate) const UNANNOUNCED: &'static str = "";
 

@@ -22,6 +22,10 @@ CONTENTS = {kind: read for family in FAMILIES.values() for kind, read in getattr
 SEED = int(os.environ.get("DIFFERENTIAL_SEED", "1"))
 STEPS = int(os.environ.get("DIFFERENTIAL_STEPS", "6000"))
 STEPS_PER_ROUND = 100
+EVENT_STEPS = STEPS // 4
+END_MARK = b"no more events"
+# Valkey announces a miss for these. Cubby does so for reads only.
+WRITES_THAT_MISS = ("XACK", "XCLAIM", "XAUTOCLAIM", "XREADGROUP")
 
 
 def checks_of(dice, family):
@@ -62,3 +66,35 @@ def test_replies_match_valkey(start, name, protocol):
         chosen = [FAMILIES["keyspace"] if dice.chance(0.04) else family for _ in range(STEPS_PER_ROUND)]
         compare(cubby, valkey, [check for source in chosen for check in checks_of(dice, source)])
         compare_data(cubby, valkey)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_keyspace_events_match_valkey(start, name):
+    servers = start("cubby"), start("valkey9")
+    cubby, valkey = clients = [server.connect() for server in servers]
+    family, dice = FAMILIES[name], Dice(f"{name} events {SEED}")
+    # A RESP3 client gets the events of its own command right after the reply.
+    for client in clients:
+        for words in [("HELLO", 3), ("CONFIG", "SET", "notify-keyspace-events", "EAnm"), *getattr(family, "SETUP", [])]:
+            client(*words)
+        client("PSUBSCRIBE", "__keyevent@*")
+    for _ in range(EVENT_STEPS):
+        source = FAMILIES["keyspace"] if dice.chance(0.04) else family
+        commands = [check.words for check in checks_of(dice, source)]
+        (ours, our_misses), (theirs, their_misses) = events_of(cubby, commands), events_of(valkey, commands)
+        if any(words[0] == "BITFIELD" and "FAIL" in map(str.upper, map(str, words)) for words in commands):
+            # A write that fails may still have extended the string, which only Cubby announces.
+            continue
+        assert ours == theirs, f"{commands!r:.900}"
+        if not any(words[0] in WRITES_THAT_MISS for words in commands):
+            assert our_misses == their_misses, f"{commands!r:.900}"
+
+
+def events_of(client, commands):
+    """Runs commands, and gives their events in order, and apart from those the set of keys that they missed."""
+    replies = client.pipeline([*commands, ("ECHO", END_MARK)])
+    while replies[-1].content != END_MARK:
+        replies.append(client.read())
+    events = [tuple(reply.plain()[2:]) for reply in replies if reply.kind == ">"]
+    misses = {event for event in events if event[0].endswith(b":keymiss")}
+    return [event for event in events if event not in misses], misses

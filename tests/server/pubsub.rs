@@ -127,6 +127,20 @@ fn a_reply_over_the_normal_limit_is_not_sent() {
 }
 
 #[test]
+fn moves_and_past_deadlines_announce_as_in_valkey() {
+    let (server, mut client) = start();
+    client.check("MSET a 1 b 1", "OK");
+    client.check("CONFIG SET notify-keyspace-events EAn", "OK");
+    let mut subscriber = server.connect();
+    subscriber.run("PSUBSCRIBE *");
+    client.check("RENAME a b", "OK");
+    client.check("EXPIRE b -1", "1");
+    for (event, key) in [("new", "b"), ("rename_from", "a"), ("rename_to", "b"), ("expired", "b")] {
+        subscriber.expect(&format!("['pmessage', '*', '__keyevent@0__:{event}', '{key}']"));
+    }
+}
+
+#[test]
 fn keyspace_events_follow_the_setting() {
     let (server, mut client) = start();
     let mut subscriber = server.connect();

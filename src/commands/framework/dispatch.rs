@@ -75,7 +75,9 @@ pub(crate) fn reject(
     command: Option<&'static Command>,
     error: &CommandError,
 ) {
-    session.tracker.iter().for_each(|tracker| tracker.end_exception());
+    if let Some(tracker) = session.tracker.as_ref().filter(|_| session.call_depth == 0) {
+        tracker.end_exception();
+    }
     if command.is_some_and(|command| command.name == "exec") {
         session.end_transaction();
         let cause = error.text().strip_prefix("ERR ").unwrap_or(error.text());

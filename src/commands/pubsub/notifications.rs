@@ -77,7 +77,7 @@ fn flag_of(class: EventClass) -> Notify {
         EventClass::Of(Kind::Hash) => Notify::HASH,
         EventClass::Of(Kind::SortedSet) => Notify::SORTED_SET,
         EventClass::Of(Kind::Stream) => Notify::STREAM,
-        EventClass::Expired => Notify::EXPIRED,
+        EventClass::Expired | EventClass::Overdue => Notify::EXPIRED,
         EventClass::Evicted => Notify::EVICTED,
         EventClass::Miss => Notify::MISS,
         EventClass::New => Notify::NEW,

@@ -249,6 +249,7 @@ impl Run<'_, '_> {
         let command = resolve(args).ok();
         let called = match command.ok_or(unknown).and_then(|command| self.admit(command, args)) {
             Ok(command) => {
+                self.session.client.activity.commands.add(1);
                 call(self.server, self.session, self.txn, &mut self.scratch, command, args)
             }
             Err(error) => {

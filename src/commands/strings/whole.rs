@@ -1,6 +1,6 @@
 //! Reading and writing whole strings: the GET and SET families.
 
-use crate::commands::expire::{TimeUnit, apply_deadline, remove_as_del};
+use crate::commands::expire::{TimeUnit, apply_deadline, remove_as_del, remove_overdue};
 use crate::commands::prelude::*;
 use crate::store::{Expiry, Text};
 
@@ -131,7 +131,7 @@ fn reply_with_string(ctx: &mut Context, key: &[u8]) -> Result<bool, CommandError
 fn store(ctx: &mut Context, key: &[u8], value: &[u8], expiry: Expiry) {
     match expiry {
         Expiry::At(deadline_ms) if ctx.db().is_past(deadline_ms as i64) => {
-            return remove_as_del(ctx, key);
+            return remove_overdue(ctx, key);
         }
         _ if !ctx.is_propagating() => {}
         Expiry::At(ms) => ctx.propagate_as(&[

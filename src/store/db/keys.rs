@@ -48,12 +48,16 @@ impl Db<'_> {
 
     /// Removes a key of any type. Returns whether it was there.
     pub fn remove(&mut self, key: &[u8]) -> bool {
+        self.remove_as(key, Event::DELETED)
+    }
+
+    /// As [`Db::remove`], under another event.
+    #[inline]
+    pub(crate) fn remove_as(&mut self, key: &[u8], event: Event) -> bool {
         encode!(self, key => key);
         let slot = self.find_live(key);
-        slot.inspect(|&slot| {
-            self.remove_slot(self.store.shard_of(key), key.bytes(), slot, Event::DELETED)
-        })
-        .is_some()
+        slot.inspect(|&slot| self.remove_slot(self.store.shard_of(key), key.bytes(), slot, event))
+            .is_some()
     }
 
     /// Removes a key, and hands over its value and deadline.
