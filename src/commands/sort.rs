@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::acl;
+use super::framework::ClientFlags;
 use super::framework::{Session, Shared};
 use super::prelude::*;
 use crate::protocol::parse_f64;
@@ -70,6 +71,8 @@ struct Options<'a> {
     gets: Vec<Pattern<'a>>,
     descending: bool,
     alpha: bool,
+    /// Whether a weight may be empty or padded, as a Redis primary allows.
+    is_lenient: bool,
     offset: usize,
     count: usize,
     /// The position of STORE's key among the arguments.
@@ -80,6 +83,7 @@ impl<'a> Options<'a> {
     fn parse(args: Args<'a>) -> Result<Self, CommandError> {
         let mut parsed = Self {
             by: Pattern::Element,
+            is_lenient: false,
             gets: Vec::new(),
             descending: false,
             alpha: false,
@@ -150,6 +154,7 @@ fn shards_of_patterns(_: &Shared, _: &Session, args: Args) -> ShardSet {
 
 fn sort(ctx: &mut Context, args: Args) -> Outcome {
     let mut options = Options::parse(args)?;
+    options.is_lenient = ctx.session.client.flags().contains(ClientFlags::PRIMARY);
     if let Some(option) = options.looking_up().filter(|_| !acl::may_read_any_key(ctx, args)) {
         return Err(CommandError::err(format_args!(
             "{option} option of SORT denied due to insufficient ACL permissions."
@@ -230,7 +235,7 @@ fn sorted<'e>(
     for &element in elements {
         let weight = options.by.follow(db, element, &mut key);
         if !options.alpha {
-            numbers.push(weight.map_or(Ok(0.0), score)?);
+            numbers.push(weight.map_or(Ok(0.0), |weight| score(weight, options.is_lenient))?);
         } else if let Pattern::Lookup { .. } = options.by {
             words.push(weight.map(|text| Box::<[u8]>::from(&*text.bytes())));
         }
@@ -253,9 +258,11 @@ fn sorted<'e>(
     Ok(order[window].iter().map(|&index| elements[index]).collect())
 }
 
-fn score(weight: Text) -> Result<f64, CommandError> {
+fn score(weight: Text, is_lenient: bool) -> Result<f64, CommandError> {
     let score = match weight {
         Text::Integer(integer) => Some(integer as f64),
+        _ if is_lenient && weight.bytes().is_empty() => Some(0.0),
+        _ if is_lenient => parse_f64(weight.bytes().trim_ascii_start()),
         _ => parse_f64(&weight.bytes()),
     };
     // Adding zero makes the two zeros one.

@@ -51,7 +51,7 @@ pub(super) fn begin(
     }
     if state.spiller.is_none() {
         let no_thread = |error| CommandError::err(format_args!("cannot start a thread: {error}"));
-        state.spiller = Some(Spiller::start(&replication).map_err(no_thread)?);
+        state.spiller = Some(Spiller::start(&replication, ctx.server).map_err(no_thread)?);
     }
     let (client, stats) = (ctx.session.client.clone(), ctx.session.stats.clone());
     let introduction = *ctx.session.introduction.take().unwrap_or_default();

@@ -135,9 +135,7 @@ impl State {
         let usual_start = end.saturating_sub(self.settings.repl_backlog_size as u64);
         let needed = self.replicas.iter().filter_map(|replica| replica.next_offset);
         self.backlog.drop_before(needed.fold(usual_start, u64::min));
-        if let Some(spiller) = self.spiller.as_ref().filter(|_| self.block_to_spill().is_some()) {
-            spiller.wake();
-        }
+        self.regulate_spilling();
     }
 
     /// Applies the limits that depend on time.

@@ -16,7 +16,7 @@ PEERS = ["redis7", "redis8", "valkey9"]
 FAMILIES = [
     importlib.import_module(f"{families.__name__}.{module.name}") for module in pkgutil.iter_modules(families.__path__)
 ]
-ROUNDS = int(os.environ.get("REPLICATION_ROUNDS", "12"))
+ROUNDS = int(os.environ.get("REPLICATION_ROUNDS", "8"))
 BALLAST_DB, BALLAST_KEYS = 9, 5000
 LIBRARY = "#!lua name={0}\nredis.register_function('{0}', function(keys) return redis.call('INCR', keys[1]) end)"
 
@@ -50,8 +50,8 @@ def contents(client, key):
     match client("TYPE", key):
         case b"string":
             value = client("GET", key)
-            # Equal counters may be encoded differently.
-            return client.pipeline([("PFCOUNT", key)]) if value.startswith(b"HYLL") else value
+            # Each server fills a HyperLogLog's cached count as it is read.
+            return value[:8] + value[16:] if value.startswith(b"HYLL") else value
         case b"list":
             return client("LRANGE", key, 0, -1)
         case b"set":

@@ -118,3 +118,24 @@ fn a_command_that_cannot_be_applied_breaks_the_link() {
         assert_eq!(stage.client.info("repl_backlog_active"), "0");
     }
 }
+
+#[test]
+fn a_pause_holds_the_stream_back() {
+    let mut stage = Stage::new();
+    let mut link = stage.sync(&snapshot(b"", 0));
+    await_field(&mut stage.client, "master_link_status", "up");
+    stage.client.check("CLIENT PAUSE 100000 WRITE", "OK");
+    link.send_raw("PING\r\nINCR new\r\n");
+    await_field(&mut stage.client, "slave_repl_offset", "106");
+    stage.client.check("GET new", "'1'");
+    stage.client.check("CLIENT UNPAUSE", "OK");
+    await_reply(&mut stage.client, "GET new", "'2'");
+}
+
+#[test]
+fn weights_that_only_redis_accepts_are_sorted_as_it_does() {
+    let mut stage = Stage::new();
+    let mut link = stage.sync(&snapshot(b"", 0));
+    link.send_raw("RPUSH l ' 2' '' 1\r\nSORT l STORE sorted\r\n");
+    await_reply(&mut stage.client, "LRANGE sorted 0 -1", "['', '1', ' 2']");
+}

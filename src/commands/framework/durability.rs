@@ -34,6 +34,8 @@ bitflags::bitflags! {
         const CLOSING = 1 << 4;
         /// There is a [`KeyHold`](super::KeyHold).
         const HELD_KEYS = 1 << 5;
+        /// The replication stream grows faster than it is moved out of memory.
+        const CONGESTED = 1 << 6;
     }
 }
 
@@ -69,7 +71,7 @@ impl Durability {
             true => self.conditions.fetch_or(condition.bits(), Ordering::AcqRel),
             false => self.conditions.fetch_and(!condition.bits(), Ordering::AcqRel),
         };
-        if !holds && condition.contains(Condition::CLOSING) {
+        if !holds && condition.intersects(Condition::CLOSING | Condition::CONGESTED) {
             self.reopened.notify_waiters();
         }
     }
@@ -123,12 +125,18 @@ pub(crate) fn write_delay(
     args: Args,
 ) -> Option<BoxFuture<()>> {
     let durability = &server.durability;
-    if !durability.is(Condition::SNAPSHOT | Condition::CLOSING | Condition::HELD_KEYS) {
+    let mut barriers = Condition::CLOSING | Condition::CONGESTED;
+    if !durability.is(barriers | Condition::SNAPSHOT | Condition::HELD_KEYS) {
         return None;
     }
-    if durability.is(Condition::CLOSING) && txn.shards() != ShardSet::NONE {
+    barriers.set(Condition::CLOSING, txn.shards() != ShardSet::NONE);
+    barriers.set(
+        Condition::CONGESTED,
+        command.flags_of(server, session, args).intersects(Flags::EFFECTS),
+    );
+    if durability.is(barriers) {
         let reopened = durability.reopened.clone().notified_owned();
-        if durability.is(Condition::CLOSING) {
+        if durability.is(barriers) {
             return Some(Box::pin(reopened));
         }
     }

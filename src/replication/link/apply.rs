@@ -200,7 +200,8 @@ impl<'a> Applier<'a> {
                 continue;
             };
             let mut delays = steps.iter().filter_map(|(command, args)| {
-                write_delay(server, session, &mut txn, command, args)
+                let paused = server.pause.delay(server, session, command, args);
+                paused.or_else(|| write_delay(server, session, &mut txn, command, args))
             });
             let Some(delay) = delays.next() else { return Ok(txn) };
             drop(txn);
