@@ -118,6 +118,10 @@ fn what_a_slow_replica_lacks_goes_to_disk_up_to_its_limit() {
     (0..64).for_each(|round| assert!(tap.read().items()[2].bytes() == value(round).as_bytes()));
     await_field(&mut client, "repl_backlog_on_disk", "0");
 
+    // The kernel has given that connection buffers that could take it all.
+    drop(tap);
+    await_field(&mut client, "connected_slaves", "0");
+    let _stalled = self::tap(&server);
     write(&mut client);
     client.check("CONFIG SET client-output-buffer-limit 'replica 0 2mb 60'", "OK");
     assert_eq!(client.info("connected_slaves"), "1");
