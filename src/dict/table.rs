@@ -36,6 +36,8 @@ pub(super) struct Table {
     pub(super) directory: Directory,
     /// Keys that a full router or facility refused. They stay here until removed.
     pub(super) overflow: BTreeMap<u64, u64>,
+    /// The newest key, which the next insert places while it waits for its own leaf to load.
+    pub(super) waiting: Option<Entry>,
     shape: Shape,
     pub(super) len: usize,
     pub(super) facility_bytes: usize,
@@ -50,6 +52,7 @@ impl Table {
             facility_bytes: facility.memory_bytes(),
             directory: Directory::new(facility),
             overflow: BTreeMap::new(),
+            waiting: None,
             shape,
             len: 0,
             work: Work::default(),
@@ -95,41 +98,45 @@ impl Table {
     fn get_away(&self, facility: &Facility, home: usize, hash: u64) -> Option<u64> {
         facility.routers.prefetch(home);
         let routed = facility.find_away(home, hash).map(|(_, payload)| payload);
-        routed.or_else(|| self.overflow.get(&hash).copied())
-    }
-
-    pub(super) fn update(&mut self, entry: Entry) -> Option<u64> {
-        self.update_at(self.locate(entry.hash), entry)
+        routed
+            .or_else(|| Some(self.waiting.filter(|entry| entry.hash == hash)?.payload))
+            .or_else(|| self.overflow.get(&hash).copied())
     }
 
     pub(super) fn insert(&mut self, entry: Entry) -> Option<u64> {
-        let place = self.locate_for_change(entry.hash);
-        let replaced = self.update_at(place, entry);
+        self.locate_for_change(entry.hash);
+        if let Some(earlier) = self.waiting.take() {
+            self.place(self.locate(earlier.hash), earlier);
+        }
+        let replaced = self.update(entry);
         if replaced.is_none() {
-            self.insert_at(place, entry);
+            self.waiting = Some(entry);
+            self.len += 1;
         }
         replaced
     }
 
     pub(super) fn insert_absent(&mut self, entry: Entry) {
-        self.insert_at(self.locate_for_change(entry.hash), entry);
+        self.len += 1;
+        self.place(self.locate_for_change(entry.hash), entry);
     }
 
     #[inline(always)]
-    fn update_at(
-        &mut self,
-        (position, home): (u64, usize),
-        Entry { hash, payload }: Entry,
-    ) -> Option<u64> {
+    pub(super) fn update(&mut self, Entry { hash, payload }: Entry) -> Option<u64> {
+        let (position, home) = self.locate(hash);
         let facility = self.directory.get_mut(position);
         let Some((location, old)) = facility.find(home, hash) else {
-            return self.overflow.get_mut(&hash).map(|old| std::mem::replace(old, payload));
+            let old = match &mut self.waiting {
+                Some(waiting) if waiting.hash == hash => &mut waiting.payload,
+                _ => self.overflow.get_mut(&hash)?,
+            };
+            return Some(std::mem::replace(old, payload));
         };
         facility.cubbies.set_payload(location, payload);
         Some(old)
     }
 
-    fn insert_at(&mut self, (position, home): (u64, usize), entry: Entry) {
+    fn place(&mut self, (position, home): (u64, usize), entry: Entry) {
         let facility = self.directory.get_mut(position);
         self.facility_bytes -= facility.memory_bytes();
         match facility.insert(home, entry) {
@@ -137,7 +144,6 @@ impl Table {
             None => _ = self.overflow.insert(entry.hash, entry.payload),
         }
         self.facility_bytes += facility.memory_bytes();
-        self.len += 1;
         if facility.len() >= facility.grow_at as usize {
             self.grow(position);
         }
@@ -149,7 +155,10 @@ impl Table {
         let facility = self.directory.get_mut(position);
 
         let Some((location, payload)) = facility.find(home, hash) else {
-            return self.overflow.remove(&hash).inspect(|_| self.len -= 1);
+            let waiting = self.waiting.take_if(|entry| entry.hash == hash);
+            let payload =
+                waiting.map(|entry| entry.payload).or_else(|| self.overflow.remove(&hash));
+            return payload.inspect(|_| self.len -= 1);
         };
         self.facility_bytes -= facility.memory_bytes();
         self.work.moves += u64::from(facility.remove(home, location));
@@ -255,12 +264,13 @@ impl Table {
                 visit(entry);
             }
         });
-        self.overflow
-            .range(first_hash..)
-            .take_while(|&(&hash, _)| {
-                end.is_none_or(|end| position_of(hash, self.shape.key_bits) < end)
-            })
-            .for_each(|(&hash, &payload)| visit(Entry { hash, payload }));
+        let before_end = |entry: &Entry| {
+            end.is_none_or(|end| position_of(entry.hash, self.shape.key_bits) < end)
+        };
+        let overflow =
+            self.overflow.range(first_hash..).map(|(&hash, &payload)| Entry { hash, payload });
+        let waiting = self.waiting.filter(|entry| entry.hash >= first_hash && before_end(entry));
+        overflow.take_while(before_end).chain(waiting).for_each(visit);
         end
     }
 
@@ -268,7 +278,11 @@ impl Table {
     /// few percent, and have no empty slots, so that is nearly uniform.
     pub(super) fn sample(&self, random: u64) -> Entry {
         let mut rng = fastrand::Rng::with_seed(random);
-        if rng.usize(..self.len) < self.overflow.len() {
+        let rank = rng.usize(..self.len);
+        if let Some(waiting) = self.waiting.filter(|_| rank == self.len - 1) {
+            return waiting;
+        }
+        if rank < self.overflow.len() {
             let lowest = self.overflow.keys().next().copied().unwrap_or(0);
             let highest = self.overflow.keys().next_back().copied().unwrap_or(0);
             if let Some((&hash, &payload)) = self.overflow.range(rng.u64(lowest..=highest)..).next()

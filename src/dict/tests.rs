@@ -51,7 +51,7 @@ fn check_invariants(map: &KickMap) {
         bytes += facility.memory_bytes();
         facilities += 1;
     }
-    assert_eq!(len + table.overflow.len(), map.len());
+    assert_eq!(len + table.overflow.len() + table.waiting.iter().len(), map.len());
     assert_eq!(bytes, table.facility_bytes);
     assert_eq!(facilities, map.stats().facilities);
 }
