@@ -6,12 +6,14 @@ use std::sync::Arc;
 
 use super::tracker::Tracker;
 
+/// Changed keys, each with the one client that changed it, or zero.
+type Changes = BTreeMap<Box<[u8]>, u64>;
+
 /// Who listens to each prefix, and what they have yet to hear.
 #[derive(Default)]
 pub(super) struct Broadcasts {
     audiences: BTreeMap<Arc<[u8]>, BTreeMap<u64, Arc<Tracker>>>,
-    /// By prefix, the changed keys, each with the one client that changed it, or zero.
-    news: BTreeMap<Arc<[u8]>, BTreeMap<Box<[u8]>, u64>>,
+    news: BTreeMap<Arc<[u8]>, Changes>,
 }
 
 impl Broadcasts {
