@@ -9,7 +9,7 @@ use crate::store::types::list::{End, List};
 use crate::store::types::set::Set;
 use crate::store::types::sorted_set::SortedSet;
 use crate::store::types::{members, sorted_set, stream};
-use crate::store::{Draft, OwnedValue, Text};
+use crate::store::{Draft, Layout, OwnedValue, Text};
 
 /// Unpacks one of Redis's packed forms.
 type Unpack = fn(&[u8]) -> Result<Vec<Text<'_>>>;
@@ -151,6 +151,7 @@ impl Decoder {
         }
         let len = input.number()? as usize;
         let (mut hash, mut has_ttls) = (Draft::<Hash>::for_len(len, self.limits.hash), false);
+        reserve(&mut hash, len.saturating_mul(2));
         let [field, value] = &mut self.buffers;
         for _ in 0..len {
             has_ttls |= value_type == HASH_WITH_TTLS && input.number()? != 0;
@@ -165,12 +166,22 @@ impl Decoder {
         let elements = unpack(input.bytes(&mut self.buffers[0])?)?;
         require(elements.len().is_multiple_of(stride), "a field has no value")?;
         let mut hash = Draft::<Hash>::for_len(elements.len() / stride, self.limits.hash);
+        reserve(&mut hash, elements.len());
         let mut has_ttls = false;
         for entry in elements.chunks(stride) {
             distinct(hash.insert(entry[0], entry[1], self.limits.hash))?;
             has_ttls |= entry.get(2).is_some_and(|&deadline| deadline != Text::Integer(0));
         }
         Ok(unless_fields_expire(hash, has_ttls))
+    }
+}
+
+/// Spares a small hash the first steps of its growth.
+fn reserve(hash: &mut Draft<Hash>, element_count: usize) {
+    if let Layout::Packed(packed) = &mut hash.layout {
+        let bytes = 6 * element_count.min(128);
+        packed.template.reserve(bytes);
+        packed.body.reserve(bytes);
     }
 }
 

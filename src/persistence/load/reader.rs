@@ -1,8 +1,9 @@
 //! Reads a snapshot's records into a store.
 
 use std::io::BufRead;
+use std::sync::mpsc::SyncSender;
 
-use super::staging::{Staged, StagedValue, Staging};
+use super::staging::{Duplicate, Inserter, Staged, StagedValue, Staging};
 use crate::commands::dump;
 use crate::config::Settings;
 use crate::persistence::record::ACTIVITY_FIELD;
@@ -98,10 +99,11 @@ pub(crate) fn read_snapshot(
         input,
         decoder: Decoder::new(version, dump::limits(settings)),
         staging: Staging::default(),
+        db: 0,
         expired_before_ms: if expired == Expired::Drop { store.now_ms() } else { 0 },
         loaded: Loaded::default(),
     };
-    match reader.read_records(advance).and_then(|()| reader.check_sum(version)) {
+    match reader.read_and_insert(advance).and_then(|()| reader.check_sum(version)) {
         Ok(()) => {
             advance(reader.input.offset() - reader.loaded.bytes);
             Ok(Loaded { bytes: reader.input.offset(), ..reader.loaded })
@@ -124,14 +126,30 @@ struct Reader<'a> {
     input: Input<'a>,
     decoder: Decoder,
     staging: Staging,
+    db: usize,
     expired_before_ms: u64,
     loaded: Loaded,
 }
 
 impl Reader<'_> {
-    fn read_records(&mut self, advance: &mut dyn FnMut(u64) -> bool) -> Result<(), Cause> {
+    fn read_and_insert(&mut self, advance: &mut dyn FnMut(u64) -> bool) -> Result<(), Cause> {
+        std::thread::scope(|scope| {
+            let inserter = Inserter::start(scope, self.store).map_err(rdb::Error::Io)?;
+            let read = self.read_records(&inserter.queue, advance);
+            inserter.finish().map_err(|Duplicate(key)| Cause::Duplicate(shown(&key))).and(read)
+        })
+    }
+
+    fn read_records(
+        &mut self,
+        queue: &SyncSender<Staging>,
+        advance: &mut dyn FnMut(u64) -> bool,
+    ) -> Result<(), Cause> {
         let (mut deadline_ms, mut past) = (None, None);
         loop {
+            if self.staging.is_full() {
+                self.hand_over(queue)?;
+            }
             let input = &mut self.input;
             let unreported_bytes = input.offset() - self.loaded.bytes;
             if unreported_bytes >= REPORT_EVERY_BYTES {
@@ -139,7 +157,7 @@ impl Reader<'_> {
                 advance(unreported_bytes).then_some(()).ok_or(Cause::Stopped)?;
             }
             match input.byte()? {
-                opcodes::END => return self.insert_staged(),
+                opcodes::END => return self.hand_over(queue),
                 opcodes::DEADLINE_MS => deadline_ms = Some(input.time_ms()?.max(0).cast_unsigned()),
                 opcodes::DEADLINE_SECONDS => {
                     deadline_ms = Some(1000 * u64::from(u32::from_le_bytes(input.array()?)));
@@ -167,8 +185,7 @@ impl Reader<'_> {
         if db >= self.store.databases() as u64 {
             return Err(Cause::Database(db));
         }
-        self.insert_staged()?;
-        self.staging.db = db as usize;
+        self.db = db as usize;
         Ok(())
     }
 
@@ -215,17 +232,13 @@ impl Reader<'_> {
             Ok(StagedValue::Other(value)) if value.is_empty() => {}
             Ok(value) => {
                 self.loaded.keys += 1;
-                self.staging.entries.push(Staged { key, value, deadline_ms, past });
-                return if self.staging.is_full() { self.insert_staged() } else { Ok(()) };
+                self.staging.entries.push(Staged { db: self.db, key, value, deadline_ms, past });
+                return Ok(());
             }
             Err(what) if self.settings.rdb_skip_unsupported => {
                 self.loaded.skipped_keys += 1;
                 if self.loaded.skipped_keys <= MAX_LOGGED_SKIPS {
-                    tracing::warn!(
-                        "Skipping key {} of database {}: it is {what}",
-                        name(),
-                        self.staging.db
-                    );
+                    tracing::warn!("Skipping key {} of database {}: it is {what}", name(), self.db);
                 }
             }
             Err(what) => return Err(Cause::Unsupported { key: name(), what }),
@@ -234,8 +247,8 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn insert_staged(&mut self) -> Result<(), Cause> {
-        self.staging.insert_into(self.store).map_err(|key| Cause::Duplicate(shown(&key)))
+    fn hand_over(&mut self, queue: &SyncSender<Staging>) -> Result<(), Cause> {
+        queue.send(std::mem::take(&mut self.staging)).map_err(|_| Cause::Stopped)
     }
 
     fn check_sum(&mut self, version: u16) -> Result<(), Cause> {

@@ -1,13 +1,19 @@
-//! Gathers keys as they are read, and inserts them together so that their cache misses overlap.
+//! Gathers keys as they are read, for a second thread to insert while the first reads on.
 
+use std::io;
 use std::ops::Range;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::{self, Scope, ScopedJoinHandle};
 
 use smallvec::SmallVec;
 
 use crate::store::{Key, LoadedValue, OwnedValue, ShardSet, Store, Text, Use};
 
-const MAX_KEYS: usize = 32;
+/// Enough to repay waking the other thread.
+const MAX_KEYS: usize = 1024;
 const MAX_BYTES: usize = 256 << 10;
+/// So many keys are inserted together, so that their cache misses overlap.
+const PREFETCHED_KEYS: usize = 32;
 
 pub(super) enum StagedValue {
     Integer(i64),
@@ -17,48 +23,76 @@ pub(super) enum StagedValue {
 
 /// Its ranges are of [`Staging::bytes`].
 pub(super) struct Staged {
+    pub(super) db: usize,
     pub(super) key: Range<usize>,
     pub(super) value: StagedValue,
     pub(super) deadline_ms: Option<u64>,
     pub(super) past: Option<Use>,
 }
 
-/// Keys of one database.
 #[derive(Default)]
 pub(super) struct Staging {
-    pub(super) db: usize,
     pub(super) bytes: Vec<u8>,
     pub(super) entries: Vec<Staged>,
 }
+
+/// A key that the store had already.
+pub(super) struct Duplicate(pub(super) Vec<u8>);
 
 impl Staging {
     pub(super) fn is_full(&self) -> bool {
         self.entries.len() >= MAX_KEYS || self.bytes.len() >= MAX_BYTES
     }
 
-    /// Moves the keys to the store. The error is a key that was there already.
-    pub(super) fn insert_into(&mut self, store: &Store) -> Result<(), Vec<u8>> {
-        let keys: SmallVec<[Key; MAX_KEYS]> =
-            self.entries.iter().map(|entry| store.key(&self.bytes[entry.key.clone()])).collect();
-        store.prefetch(self.db, &keys);
-        let shards =
-            keys.iter().fold(ShardSet::NONE, |set, key| set | ShardSet::of(store.shard_of(key)));
-        let mut txn = store.lock(shards, store.now_ms());
-        for (key, entry) in keys.iter().zip(self.entries.drain(..)) {
-            let value = match entry.value {
-                StagedValue::Integer(integer) => LoadedValue::String(Text::Integer(integer)),
-                StagedValue::Bytes(range) => LoadedValue::String(self.bytes[range].into()),
-                StagedValue::Other(value) => LoadedValue::Other(value),
-            };
-            if !txn.db(self.db).load(key, value, entry.deadline_ms) {
-                return Err(key.bytes().to_vec());
-            }
-            if let Some(past) = entry.past {
-                txn.db(self.db).set_use(key.bytes(), past);
+    fn insert_into(self, store: &Store) -> Result<(), Duplicate> {
+        let mut entries = self.entries.into_iter();
+        while let Some(first) = entries.as_slice().first() {
+            let group = entries.as_slice().iter().take(PREFETCHED_KEYS);
+            let keys: SmallVec<[Key; PREFETCHED_KEYS]> =
+                group.map(|entry| store.key(&self.bytes[entry.key.clone()])).collect();
+            store.prefetch(first.db, &keys);
+            let shards = keys.iter().map(|key| ShardSet::of(store.shard_of(key)));
+            let mut txn =
+                store.lock(shards.fold(ShardSet::NONE, |all, one| all | one), store.now_ms());
+            for (key, entry) in keys.iter().zip(&mut entries) {
+                let value = match entry.value {
+                    StagedValue::Integer(integer) => LoadedValue::String(Text::Integer(integer)),
+                    StagedValue::Bytes(range) => LoadedValue::String(self.bytes[range].into()),
+                    StagedValue::Other(value) => LoadedValue::Other(value),
+                };
+                if !txn.db(entry.db).load(key, value, entry.deadline_ms) {
+                    return Err(Duplicate(key.bytes().to_vec()));
+                }
+                if let Some(past) = entry.past {
+                    txn.db(entry.db).set_use(key.bytes(), past);
+                }
             }
         }
-        drop((txn, keys));
-        self.bytes.clear();
         Ok(())
+    }
+}
+
+/// The inserting thread.
+pub(super) struct Inserter<'scope> {
+    pub(super) queue: SyncSender<Staging>,
+    thread: ScopedJoinHandle<'scope, Result<(), Duplicate>>,
+}
+
+impl<'scope> Inserter<'scope> {
+    /// It ends at the first duplicate, and its queue then refuses more.
+    pub(super) fn start(
+        scope: &'scope Scope<'scope, '_>,
+        store: &'scope Store,
+    ) -> io::Result<Self> {
+        let (queue, batches) = sync_channel::<Staging>(1);
+        let insert = move || batches.into_iter().try_for_each(|batch| batch.insert_into(store));
+        let thread =
+            thread::Builder::new().name("cubby-load".into()).spawn_scoped(scope, insert)?;
+        Ok(Self { queue, thread })
+    }
+
+    pub(super) fn finish(self) -> Result<(), Duplicate> {
+        drop(self.queue);
+        self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 }
