@@ -60,7 +60,8 @@ fn rewritten(old: &str, changed: &[&Setting], mut users: String, settings: &Sett
             text += &new_lines(unwritten.remove(position));
         }
     }
-    if !(unwritten.is_empty() && users.is_empty()) && !lines.contains(&HEADING) {
+    let appends = !unwritten.is_empty() || !users.is_empty();
+    if appends && !lines.contains(&HEADING) {
         text.extend(["\n", HEADING, "\n"]);
     }
     text + &unwritten.into_iter().map(new_lines).collect::<String>() + &users

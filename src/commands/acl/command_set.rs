@@ -10,7 +10,7 @@ const FOREIGN: &str = "
     asking cluster clusterscan readonly readwrite restore-asking commandlog debug failover module
     client|capa client|import-source memory|malloc-stats script|debug msetex xackdel xdelex
     hexpire hexpireat hexpiretime hpexpire hpexpireat hpexpiretime hpersist httl hpttl
-    hgetdel hgetex hsetex bgrewriteaof object|freq object|idletime
+    hgetdel hgetex hsetex
 ";
 
 #[derive(Clone)]
