@@ -3,6 +3,9 @@
 //! [`KickMap`] is the k-kick tree hash table of Bender, Farach-Colton, Kuszmaul, Kuszmaul and Liu,
 //! "On the Optimal Time/Space Tradeoff for Hash Tables". `docs/kick-tree.md` has its layout.
 //!
+//! [`BackyardMap`], [`PartitionMap`], [`RotatedTrie`] and [`SuccinctTrie`] are other papers' answers
+//! to the same problem. All are a [`Dictionary`], and `docs/dictionaries.md` compares them.
+//!
 //! ```
 //! use cubby::dict::KickMap;
 //!
@@ -11,8 +14,10 @@
 //! assert_eq!(ages.get(4_815_162_342), Some(108));
 //! ```
 
+mod backyard;
 mod bits;
 mod cubby;
+mod dictionary;
 mod directory;
 mod facility;
 mod geometry;
@@ -23,18 +28,25 @@ mod leaf;
 mod map;
 mod mini_array;
 mod options;
+mod partition;
+mod parts;
 mod permutation;
 mod position;
 mod rebuild;
+mod rotated;
 mod router;
 mod stats;
 mod table;
 #[cfg(test)]
 mod tests;
 
+pub use backyard::{BackyardForm, BackyardMap};
+pub use dictionary::Dictionary;
 pub use iter::Iter;
 pub use map::KickMap;
 pub use options::Options;
+pub use partition::PartitionMap;
+pub use rotated::{RotatedTrie, SuccinctTrie, TrieForm};
 pub use stats::Stats;
 
 /// The width of a [`KickMap::position`], and so of a [`KickMap::scan`] cursor.

@@ -2,7 +2,7 @@
 
 use super::kick_tree::MAX_KICKS;
 
-/// How to build a [`KickMap`](super::KickMap).
+/// How to build a [`KickMap`](super::KickMap). The other dictionaries take its widths and seed.
 ///
 /// ```
 /// use cubby::dict::{KickMap, Options};

@@ -23,7 +23,7 @@ cfg_select! {
 pub(super) const GROUP_BYTES: usize = 32;
 
 /// The indices at which a group matched, in rising order.
-pub(super) struct Matches(u32);
+pub(super) struct Matches(pub(super) u32);
 
 impl Matches {
     /// Finds `needle` among the first `len` bytes of the group that `bytes` starts with.
