@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::attention::attend;
 use super::{
     BoxFuture, Caller, ClientFlags, Command, CommandError, Condition, Context, Flags, Outcome,
-    Session, Shared, Transaction, authorize, check_state, resolve,
+    ReplyMode, Session, Shared, Transaction, authorize, check_state, resolve,
 };
 use crate::commands::diagnostics::monitor::check_monitor_mode;
 use crate::commands::pubsub;
@@ -43,9 +43,18 @@ pub(crate) fn admit(
         )));
     }
     authorize(server, session, command, args, Caller::Client)?;
-    if session.client.flags().intersects(ClientFlags::PUBSUB | ClientFlags::MONITOR) {
+    let modes = ClientFlags::PUBSUB | ClientFlags::MONITOR | ClientFlags::TRACKING;
+    if session.client.flags().intersects(modes) {
         pubsub::check_subscriber_mode(session, command)?;
         check_monitor_mode(session, command)?;
+        if session.tracker.is_some() && session.reply_mode == ReplyMode::On {
+            // As in Redis, it hears of the evictions that are due ahead of any reply, even a read's.
+            let as_write = flags | Flags::DENYOOM;
+            if let Some(room) = server.eviction.make_room(server, session, as_write, args) {
+                return Ok(Admission::Wait(room));
+            }
+            session.client.deliver_pushes(reply);
+        }
     }
     if let Some(room) = server.eviction.make_room(server, session, flags, args) {
         return Ok(Admission::Wait(room));
