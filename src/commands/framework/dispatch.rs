@@ -47,7 +47,9 @@ pub(crate) fn admit(
     if session.client.flags().intersects(modes) {
         pubsub::check_subscriber_mode(session, command)?;
         check_monitor_mode(session, command)?;
-        if session.tracker.is_some() && session.reply_mode == ReplyMode::On {
+        // Pushes written here would be dropped along with a reply that is not sent.
+        let is_reply_sent = session.reply_mode == ReplyMode::On && command.name != "client|reply";
+        if session.tracker.is_some() && is_reply_sent {
             // As in Redis, it hears of the evictions that are due ahead of any reply, even a read's.
             let as_write = flags | Flags::DENYOOM;
             if let Some(room) = server.eviction.make_room(server, session, as_write, args) {
