@@ -22,6 +22,7 @@ mod expire;
 mod geo;
 pub(crate) mod hashes;
 mod hyperloglog;
+mod keyless;
 mod keyspace;
 mod list_pops;
 mod lists;
@@ -93,6 +94,9 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::SortedSet, sorted_sets::algebra::COMMANDS),
     (Group::Geo, geo::COMMANDS),
     (Group::Geo, geo::search::COMMANDS),
+    (Group::Module, keyless::bloom::COMMANDS),
+    (Group::Module, keyless::cuckoo::COMMANDS),
+    (Group::Module, keyless::retrieval::COMMANDS),
     (Group::List, lists::COMMANDS),
     (Group::List, list_pops::COMMANDS),
 ];

@@ -36,6 +36,7 @@ fn encoding_name(value: Value) -> &'static str {
         Value::Packed(..) => "listpack",
         Value::Large(Kind::List, _) => "quicklist",
         Value::Large(Kind::SortedSet, _) => "skiplist",
+        Value::Large(Kind::BloomFilter | Kind::CuckooFilter | Kind::RetrievalMap, _) => "raw",
         Value::Large(..) => "hashtable",
     }
 }

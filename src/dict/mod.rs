@@ -23,6 +23,7 @@ mod facility;
 mod geometry;
 mod group;
 mod iter;
+pub(crate) mod keyless;
 mod kick_tree;
 mod leaf;
 mod map;

@@ -3,7 +3,7 @@
 use super::error::{Error, Result, require};
 use super::old_packings::{intset, ziplist, zipmap};
 use super::types::*;
-use super::{Input, VALKEY_VERSION, listpack, skip_module_data, stream_decode};
+use super::{Input, VALKEY_VERSION, keyless, listpack, stream_decode};
 use crate::store::types::hash::Hash;
 use crate::store::types::list::{End, List};
 use crate::store::types::set::Set;
@@ -70,10 +70,7 @@ impl Decoder {
                 let times = std::mem::take(&mut self.activity_times);
                 stream_decode::stream(input, value_type, self.limits.stream, &times)?.into()
             }
-            MODULE => {
-                let name = skip_module_data(input)?;
-                return Ok(Decoded::Unsupported(format!("a value of the module type {name}")));
-            }
+            MODULE => return keyless::module_value(input),
             _ => return Err(Error::UnknownType(value_type)),
         }))
     }

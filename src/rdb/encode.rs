@@ -1,8 +1,10 @@
 //! Writes a value of any type.
 
+use super::keyless::{BLOOM_FILTER, CUCKOO_FILTER, RETRIEVAL_MAP, put_keyless};
 use super::output::{Piece, put_len};
 use super::{stream_encode, types};
 use crate::store::types::hash::Hash;
+use crate::store::types::keyless::{BloomFilter, CuckooFilter, RetrievalMap};
 use crate::store::types::list::List;
 use crate::store::types::members::{Members, Packing};
 use crate::store::types::set::Set;
@@ -20,6 +22,7 @@ pub(crate) fn value_type(kind: Kind) -> u8 {
         Kind::SortedSet => types::ZSET,
         Kind::Hash => types::HASH,
         Kind::Stream => types::STREAM_2,
+        Kind::BloomFilter | Kind::CuckooFilter | Kind::RetrievalMap => types::MODULE,
     }
 }
 
@@ -34,6 +37,15 @@ pub(crate) fn put_value(mut piece: Piece, value: Value) -> bool {
         Kind::Hash => value.view::<Hash>().map(|hash| put_members(to, hash)),
         Kind::SortedSet => value.view().map(|set| put_sorted_set(to, set)),
         Kind::Stream => value.view().map(|stream| stream_encode::put_stream(to, stream)),
+        Kind::BloomFilter => {
+            value.view::<BloomFilter>().map(|it| put_keyless(to, BLOOM_FILTER, it))
+        }
+        Kind::CuckooFilter => {
+            value.view::<CuckooFilter>().map(|it| put_keyless(to, CUCKOO_FILTER, it))
+        }
+        Kind::RetrievalMap => {
+            value.view::<RetrievalMap>().map(|it| put_keyless(to, RETRIEVAL_MAP, it))
+        }
     };
     written.expect("a value is of its own kind");
     piece.finish()

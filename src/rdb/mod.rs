@@ -7,8 +7,10 @@ mod decode;
 mod encode;
 mod error;
 mod input;
+mod keyless;
 mod listpack;
 mod lzf;
+mod module;
 mod old_packings;
 mod output;
 pub(crate) mod payload;
@@ -16,15 +18,14 @@ mod stream_decode;
 mod stream_encode;
 #[cfg(test)]
 mod tests;
-mod unsupported;
 
 pub(crate) use decode::{Decoded, Decoder, Limits};
 pub(crate) use encode::{put_value, value_type};
 pub(crate) use error::Error;
 pub(crate) use input::Input;
+pub(crate) use module::skip_module_data;
 pub(crate) use output::{PIECE_BYTES, Piece, Progress, put_len, put_string};
 pub(crate) use stream_encode::activity_times;
-pub(crate) use unsupported::skip_module_data;
 
 /// The version that is written: that of Redis 7.0.
 pub(crate) const VERSION: u16 = 10;

@@ -17,12 +17,24 @@ pub(crate) enum Kind {
     SortedSet,
     Hash,
     Stream,
+    BloomFilter,
+    CuckooFilter,
+    RetrievalMap,
 }
 
 impl Kind {
     /// In the order of their numbers.
-    pub(crate) const ALL: &[Self] =
-        &[Self::String, Self::List, Self::Set, Self::SortedSet, Self::Hash, Self::Stream];
+    pub(crate) const ALL: &[Self] = &[
+        Self::String,
+        Self::List,
+        Self::Set,
+        Self::SortedSet,
+        Self::Hash,
+        Self::Stream,
+        Self::BloomFilter,
+        Self::CuckooFilter,
+        Self::RetrievalMap,
+    ];
 
     /// As `TYPE` spells it.
     pub(crate) fn name(self) -> &'static str {
@@ -33,6 +45,9 @@ impl Kind {
             Self::SortedSet => "zset",
             Self::Hash => "hash",
             Self::Stream => "stream",
+            Self::BloomFilter => "MBbloom--",
+            Self::CuckooFilter => "MBbloomCF",
+            Self::RetrievalMap => "cubby-ret",
         }
     }
 }

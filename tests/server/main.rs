@@ -16,6 +16,7 @@ mod functions;
 mod geo;
 mod hashes;
 mod hyperloglog;
+mod keyless;
 mod keyspace;
 mod lists;
 mod log;

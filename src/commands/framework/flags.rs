@@ -100,6 +100,8 @@ pub(crate) enum Group {
     Geo,
     Stream,
     Bitmap,
+    /// What Redis has from modules, and their like.
+    Module,
 }
 
 impl Group {
@@ -121,6 +123,7 @@ impl Group {
             Self::Geo => ("geo", Category::GEO),
             Self::Stream => ("stream", Category::STREAM),
             Self::Bitmap => ("bitmap", Category::BITMAP),
+            Self::Module => ("module", Category::empty()),
         }
     }
 }

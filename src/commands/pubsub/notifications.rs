@@ -77,6 +77,9 @@ fn flag_of(class: EventClass) -> Notify {
         EventClass::Of(Kind::Hash) => Notify::HASH,
         EventClass::Of(Kind::SortedSet) => Notify::SORTED_SET,
         EventClass::Of(Kind::Stream) => Notify::STREAM,
+        EventClass::Of(Kind::BloomFilter | Kind::CuckooFilter | Kind::RetrievalMap) => {
+            Notify::MODULE
+        }
         EventClass::Expired | EventClass::Overdue => Notify::EXPIRED,
         EventClass::Evicted => Notify::EVICTED,
         EventClass::Miss => Notify::MISS,

@@ -5,6 +5,7 @@ pub(crate) mod element;
 pub(crate) mod geo;
 pub(crate) mod hash;
 pub(crate) mod hyperloglog;
+pub(crate) mod keyless;
 pub(crate) mod list;
 pub(crate) mod members;
 pub(crate) mod set;
