@@ -1,5 +1,6 @@
 //! Reads a value in any of its encodings.
 
+use super::batch::Batch;
 use super::error::{Error, Result, require};
 use super::old_packings::{intset, ziplist, zipmap};
 use super::types::*;
@@ -9,7 +10,7 @@ use crate::store::types::list::{End, List};
 use crate::store::types::set::Set;
 use crate::store::types::sorted_set::SortedSet;
 use crate::store::types::{members, sorted_set, stream};
-use crate::store::{Draft, Layout, OwnedValue, Text};
+use crate::store::{Draft, OwnedValue, Text};
 
 /// Unpacks one of Redis's packed forms.
 type Unpack = fn(&[u8]) -> Result<Vec<Text<'_>>>;
@@ -33,14 +34,16 @@ pub(crate) struct Limits {
 pub(crate) struct Decoder {
     version: u16,
     limits: Limits,
-    buffers: [Vec<u8>; 2],
+    buffer: Vec<u8>,
+    batch: Batch,
     /// What [`activity_times`](super::activity_times) gave for the next value, if anything.
     pub(crate) activity_times: Vec<u8>,
 }
 
 impl Decoder {
     pub(crate) fn new(version: u16, limits: Limits) -> Self {
-        Self { version, limits, buffers: Default::default(), activity_times: Vec::new() }
+        let (buffer, batch, activity_times) = Default::default();
+        Self { version, limits, buffer, batch, activity_times }
     }
 
     pub(crate) fn value(&mut self, input: &mut Input, value_type: u8) -> Result<Decoded> {
@@ -87,7 +90,7 @@ impl Decoder {
                 },
                 _ => Some(ziplist),
             };
-            let buffer = &mut self.buffers[0];
+            let buffer = &mut self.buffer;
             match unpack {
                 None => list.push(End::Tail, input.text(buffer)?),
                 Some(unpack) => unpack(input.bytes(buffer)?)?
@@ -99,46 +102,53 @@ impl Decoder {
     }
 
     fn set(&mut self, input: &mut Input) -> Result<Draft<Set>> {
-        let len = input.number()? as usize;
-        let mut set = Draft::<Set>::for_len(len, self.limits.set);
-        for _ in 0..len {
-            distinct(set.add(input.text(&mut self.buffers[0])?, self.limits.set))?;
-        }
+        let (len, limits) = (input.number()? as usize, self.limits.set);
+        let mut set = Draft::<Set>::for_len(len, limits);
+        self.batch.gather(
+            len,
+            |batch| batch.read_text(input),
+            |members| distinct(set.add_new(members, limits)),
+        )?;
         Ok(set)
     }
 
     fn packed_set(&mut self, input: &mut Input, unpack: Unpack) -> Result<Draft<Set>> {
-        let members = unpack(input.bytes(&mut self.buffers[0])?)?;
+        let members = unpack(input.bytes(&mut self.buffer)?)?;
         let mut set = Draft::<Set>::for_len(members.len(), self.limits.set);
-        members.into_iter().try_for_each(|member| distinct(set.add(member, self.limits.set)))?;
+        distinct(set.add_new(&members, self.limits.set))?;
         Ok(set)
     }
 
     fn sorted_set(&mut self, input: &mut Input, value_type: u8) -> Result<Draft<SortedSet>> {
-        let mut set = Draft::<SortedSet>::default();
-        for _ in 0..input.number()? {
-            let member = input.bytes(&mut self.buffers[0])?;
+        let (len, mut set) = (input.number()? as usize, Draft::<SortedSet>::default());
+        let read_entry = |batch: &mut Batch| {
+            batch.read_text(input)?;
             let score = if value_type == ZSET {
                 f64::from_le_bytes(input.array()?)
             } else {
                 text_score(input)?
             };
-            add_scored(&mut set, member, score, self.limits.sorted_set)?;
-        }
+            batch.push_word(score.to_bits().cast_signed());
+            Ok(())
+        };
+        let score = |bits: Text| {
+            bits.as_integer().map_or(f64::NAN, |bits| f64::from_bits(bits.cast_unsigned()))
+        };
+        let limits = self.limits.sorted_set;
+        self.batch
+            .gather(len, read_entry, |elements| add_scored(&mut set, elements, score, limits))?;
         Ok(set)
     }
 
     fn packed_sorted_set(&mut self, input: &mut Input, unpack: Unpack) -> Result<Draft<SortedSet>> {
-        let elements = unpack(input.bytes(&mut self.buffers[0])?)?;
+        let elements = unpack(input.bytes(&mut self.buffer)?)?;
         require(elements.len().is_multiple_of(2), "a member has no score")?;
+        let score = |text: Text| match text {
+            Text::Integer(integer) => integer as f64,
+            other => parse_score(&other.bytes()),
+        };
         let mut set = Draft::<SortedSet>::default();
-        for &[member, score] in elements.as_chunks().0 {
-            let score = match score {
-                Text::Integer(integer) => integer as f64,
-                other => parse_score(&other.bytes()),
-            };
-            add_scored(&mut set, &member.bytes(), score, self.limits.sorted_set)?;
-        }
+        add_scored(&mut set, &elements, score, self.limits.sorted_set)?;
         Ok(set)
     }
 
@@ -146,39 +156,31 @@ impl Decoder {
         if value_type == HASH_WITH_TTLS {
             input.time_ms()?;
         }
-        let len = input.number()? as usize;
-        let (mut hash, mut has_ttls) = (Draft::<Hash>::for_len(len, self.limits.hash), false);
-        reserve(&mut hash, len.saturating_mul(2));
-        let [field, value] = &mut self.buffers;
-        for _ in 0..len {
+        let (len, limits) = (input.number()? as usize, self.limits.hash);
+        let (mut hash, mut has_ttls) = (Draft::<Hash>::for_len(len, limits), false);
+        let read_entry = |batch: &mut Batch| {
             has_ttls |= value_type == HASH_WITH_TTLS && input.number()? != 0;
-            distinct(hash.insert(input.text(field)?, input.text(value)?, self.limits.hash))?;
+            batch.read_text(input)?;
+            batch.read_text(input)?;
             has_ttls |= value_type == VALKEY_HASH_WITH_TTLS && input.time_ms()? != -1;
-        }
+            Ok(())
+        };
+        self.batch.gather(len, read_entry, |elements| distinct(hash.add_new(elements, limits)))?;
         Ok(unless_fields_expire(hash, has_ttls))
     }
 
     /// Each field takes `stride` elements: itself, its value, and perhaps its deadline.
     fn packed_hash(&mut self, input: &mut Input, unpack: Unpack, stride: usize) -> Result<Decoded> {
-        let elements = unpack(input.bytes(&mut self.buffers[0])?)?;
+        let mut elements = unpack(input.bytes(&mut self.buffer)?)?;
         require(elements.len().is_multiple_of(stride), "a field has no value")?;
-        let mut hash = Draft::<Hash>::for_len(elements.len() / stride, self.limits.hash);
-        reserve(&mut hash, elements.len());
         let mut has_ttls = false;
-        for entry in elements.chunks(stride) {
-            distinct(hash.insert(entry[0], entry[1], self.limits.hash))?;
-            has_ttls |= entry.get(2).is_some_and(|&deadline| deadline != Text::Integer(0));
+        if stride > 2 {
+            has_ttls = elements.chunks(stride).any(|entry| entry[2] != Text::Integer(0));
+            elements = elements.chunks(stride).flat_map(|entry| [entry[0], entry[1]]).collect();
         }
+        let mut hash = Draft::<Hash>::for_len(elements.len() / 2, self.limits.hash);
+        distinct(hash.add_new(&elements, self.limits.hash))?;
         Ok(unless_fields_expire(hash, has_ttls))
-    }
-}
-
-/// Spares a small hash the first steps of its growth.
-fn reserve(hash: &mut Draft<Hash>, element_count: usize) {
-    if let Layout::Packed(packed) = &mut hash.layout {
-        let bytes = 6 * element_count.min(128);
-        packed.template.reserve(bytes);
-        packed.body.reserve(bytes);
     }
 }
 
@@ -193,14 +195,22 @@ fn distinct(is_new: bool) -> Result<()> {
     require(is_new, "a collection has a member twice")
 }
 
+/// Adds members, each followed by what `score` makes its score of.
 fn add_scored(
     set: &mut Draft<SortedSet>,
-    member: &[u8],
-    score: f64,
+    elements: &[Text],
+    score: impl Fn(Text) -> f64,
     limits: sorted_set::Limits,
 ) -> Result<()> {
-    require(!score.is_nan(), "a score is not a number")?;
-    distinct(set.insert(member, score, limits))
+    let spelled: Vec<_> = elements
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&[member, text]| (score(text), member.bytes()))
+        .collect();
+    let mut entries: Vec<_> = spelled.iter().map(|(score, member)| (*score, &**member)).collect();
+    require(entries.iter().all(|(score, _)| !score.is_nan()), "a score is not a number")?;
+    distinct(set.add_new(&mut entries, limits))
 }
 
 fn parse_score(text: &[u8]) -> f64 {

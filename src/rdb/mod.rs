@@ -3,6 +3,7 @@
 //! Writing uses version 10 and its plain encodings. Reading takes every encoding, trusts nothing,
 //! and allocates only for bytes that have arrived.
 
+mod batch;
 mod decode;
 mod encode;
 mod error;

@@ -18,6 +18,7 @@ use index::Index;
 pub(crate) use index::Slot;
 use payload::{Class, UNMARKED_BITS};
 use record::{KeyPart, Preamble};
+pub(crate) use spot::Spot;
 pub(super) use write::Content;
 
 use super::Text;
@@ -96,6 +97,12 @@ impl Table {
     /// Returns whether the key was there.
     pub(crate) fn remove(&mut self, key: &[u8]) -> bool {
         self.spot(key).clear()
+    }
+
+    /// Starts loading what a lookup of `key` will need.
+    #[inline]
+    pub(crate) fn prefetch(&self, key: &[u8]) {
+        self.prefetch_leaf(&self.codec.encode(key));
     }
 
     /// Visits the few keys from one position on, and returns the next, or `None` at the end.

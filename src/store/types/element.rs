@@ -10,7 +10,10 @@
 //! Bytes that spell an integer are packed as one, so two strings are equal exactly if their packed
 //! forms are.
 
+use std::hash::BuildHasher;
 use std::ops::Range;
+
+use smallvec::SmallVec;
 
 use crate::store::Text;
 use crate::store::varint::{Varint, read_signed, signed_width};
@@ -96,6 +99,25 @@ pub(crate) fn take_encoded<'a>(packed: &mut &'a [u8]) -> &'a [u8] {
     let element;
     (element, *packed) = packed.split_at(len);
     element
+}
+
+/// Whether the strings all differ. Very rarely it says no although they do.
+pub(crate) fn surely_distinct<'a>(strings: impl Iterator<Item = &'a [u8]>) -> bool {
+    let hasher = foldhash::fast::RandomState::default();
+    let mut hashes: SmallVec<[u64; 16]> = strings.map(|string| hasher.hash_one(string)).collect();
+    hashes.sort_unstable();
+    hashes.is_sorted_by(|a, b| a < b)
+}
+
+/// Packs strings after what `packed` holds, and says whether they surely all differ.
+pub(crate) fn push_distinct<'a>(
+    packed: &mut Vec<u8>,
+    texts: impl Iterator<Item = Text<'a>>,
+) -> bool {
+    let start = packed.len();
+    texts.for_each(|text| push(packed, text));
+    let mut rest = &packed[start..];
+    surely_distinct(std::iter::from_fn(|| (!rest.is_empty()).then(|| take_encoded(&mut rest))))
 }
 
 /// Where `text` is among packed strings: its index and its bytes. If absent, how many there are.

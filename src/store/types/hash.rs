@@ -10,6 +10,7 @@ use crate::store::{Kind, Text};
 
 /// Overwriting a long value may let a hash of up to so many fields be packed again.
 const MAX_FIELDS_TO_RECONSIDER: usize = 16;
+const USUAL_ELEMENT_BYTES: usize = 16;
 
 pub(crate) type Hash = Members<HashPacking>;
 
@@ -72,6 +73,18 @@ impl Packing for HashPacking {
                 })
             }
         }
+    }
+
+    fn pack(elements: &[Text], limits: Limits) -> Option<PackedBuf> {
+        let (pairs, _) = elements.as_chunks();
+        let buffer = || Vec::with_capacity(USUAL_ELEMENT_BYTES * pairs.len());
+        let (mut template, mut body) = (buffer(), buffer());
+        element::push_distinct(&mut template, pairs.iter().map(|&[field, _]| field))
+            .then_some(())?;
+        pairs.iter().for_each(|&[_, value]| element::push(&mut body, value));
+        limits
+            .allow_all(pairs.len(), template.len() + body.len(), elements)
+            .then_some(PackedBuf { template, body })
     }
 
     fn remove(packed: &mut PackedBuf, field: Text) -> bool {

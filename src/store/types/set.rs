@@ -164,6 +164,23 @@ impl Packing for SetPacking {
         Some(true)
     }
 
+    fn pack(members: &[Text], limits: Limits) -> Option<PackedBuf> {
+        let integers: Option<Vec<i64>> = members.iter().map(|member| member.as_integer()).collect();
+        let mut body = vec![MIXED];
+        let fits = if let Some(mut integers) = integers {
+            integers.sort_unstable();
+            let width = integers.iter().map(|&integer| signed_width(integer)).max()?.max(1);
+            body[0] = width as u8;
+            integers.iter().for_each(|integer| body.extend(&integer.to_le_bytes()[..width]));
+            integers.is_sorted_by(|a, b| a < b)
+                && limits.for_integers().allow(members.len(), body.len() - 1, || 0)
+        } else {
+            element::push_distinct(&mut body, members.iter().copied())
+                && limits.allow_all(members.len(), body.len(), members)
+        };
+        fits.then_some(PackedBuf { template: Vec::new(), body })
+    }
+
     fn remove(packed: &mut PackedBuf, member: Text) -> bool {
         let found = match Body::of(&packed.body) {
             Body::Integers(integers) => (member.as_integer())

@@ -92,6 +92,15 @@ impl<P: Packing> Members<P> {
     }
 
     #[inline]
+    pub(super) fn prefetch(&self, member: Text) {
+        match (Self::integer_key(member), &self.strings) {
+            (Some(key), _) => self.integers.prefetch(key),
+            (None, Strings::Buckets(_)) => {}
+            (None, Strings::Table(table)) => table.prefetch(&member.bytes()),
+        }
+    }
+
+    #[inline]
     pub(super) fn insert(&mut self, member: Text, value: Text) -> bool {
         match (Self::integer_key(member), &mut self.strings) {
             (Some(key), _) => self.integers.insert(key, 0).is_none(),

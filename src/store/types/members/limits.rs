@@ -1,5 +1,7 @@
 //! When a hash or a set is small enough to be packed.
 
+use crate::store::Text;
+
 /// Up to so many members cannot repay the fixed cost of the large form, however long they are.
 pub(super) const FEW_ENTRIES: usize = 64;
 /// Every edit copies the packed form, so its size is capped whatever the settings say.
@@ -19,6 +21,16 @@ pub(crate) struct Limits {
 impl Limits {
     pub(in crate::store::types) fn for_integers(self) -> Self {
         Self { entries: self.integer_entries, element_bytes: usize::MAX, ..self }
+    }
+
+    /// Whether `len` members, made of these elements, may be packed in `bytes`.
+    pub(in crate::store::types) fn allow_all(
+        self,
+        len: usize,
+        bytes: usize,
+        elements: &[Text],
+    ) -> bool {
+        self.allow(len, bytes, || elements.iter().map(|text| text.bytes().len()).max().unwrap_or(0))
     }
 
     /// Whether `len` members may be packed in `bytes`, given the length of the longest one written.

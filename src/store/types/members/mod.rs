@@ -17,6 +17,9 @@ use super::element;
 use crate::store::value::{Draft, Large, Layout, Packed, PackedBuf, View};
 use crate::store::{Kind, Text};
 
+/// So many members are added together, so that their cache misses overlap.
+const PREFETCHED_MEMBERS: usize = 16;
+
 /// The value of every member of a set.
 pub(super) const NO_VALUE: Text = Text::Bytes(&[]);
 
@@ -33,6 +36,10 @@ pub(crate) trait Packing: Send + 'static {
 
     /// Returns whether the member is new, or `None`, with nothing changed, if it does not fit.
     fn insert(packed: &mut PackedBuf, member: Text, value: Text, limits: Limits) -> Option<bool>;
+
+    /// Packs a whole collection at once, if it fits and its members surely differ. See
+    /// [`Draft::add_new`] for `elements`.
+    fn pack(elements: &[Text], limits: Limits) -> Option<PackedBuf>;
 
     /// Returns whether the member was there.
     fn remove(packed: &mut PackedBuf, member: Text) -> bool;
@@ -87,6 +94,28 @@ impl<P: Packing> Draft<Members<P>> {
             draft.layout = Layout::Large(Box::default());
         }
         draft
+    }
+
+    /// Adds a set's members, or a hash's fields and values in turn. Returns whether all were new.
+    pub(crate) fn add_new(&mut self, elements: &[Text], limits: Limits) -> bool {
+        self.changed = true;
+        if let Layout::Packed(packed) = &mut self.layout
+            && packed.body.is_empty()
+            && !elements.is_empty()
+            && let Some(whole) = P::pack(elements, limits)
+        {
+            *packed = whole;
+            return true;
+        }
+        let stride = if P::KIND == Kind::Hash { 2 } else { 1 };
+        elements.chunks(stride * PREFETCHED_MEMBERS).all(|group| {
+            let mut entries = group.chunks(stride);
+            if let Layout::Large(large) = &self.layout {
+                entries.clone().for_each(|entry| large.prefetch(entry[0]));
+            }
+            entries
+                .all(|entry| self.put(entry[0], entry.get(1).copied().unwrap_or(NO_VALUE), limits))
+        })
     }
 
     /// Returns whether the member is new.

@@ -2,12 +2,13 @@
 
 use std::ops::{Range, RangeInclusive};
 
+use super::bulk::Scored;
 use super::entry::{Entry, Member, spelling_out};
 use super::score::PackedScore;
-use super::tree::Tree;
+use super::tree::{FILLED_WIDTH, Tree};
 use super::{Cut, Order};
 use crate::store::Kind;
-use crate::store::table::Table;
+use crate::store::table::{Spot, Table};
 use crate::store::types::cursor::{Edition, Scanned};
 use crate::store::value::{Collection, Large};
 
@@ -26,6 +27,14 @@ impl Default for SortedSet {
     fn default() -> Self {
         Self { scores: Table::default(), tree: Tree::default(), edition: Edition::next() }
     }
+}
+
+/// Puts a member's score in the table, and gives its entry for the tree.
+#[inline]
+fn record<'a>(spot: Spot, member: &'a [u8], score: f64) -> Entry<'a> {
+    let reference = REFERENCED_BYTES.contains(&member.len()).then(|| spot.reference()).flatten();
+    spot.set(PackedScore::new(score).as_text());
+    Entry { score, member: reference.map_or(Member::Whole(member), Member::Reference) }
 }
 
 impl SortedSet {
@@ -49,16 +58,47 @@ impl SortedSet {
         let spot = self.scores.spot(member);
         let old = spot.value().map(PackedScore::read);
         let Some(score) = decide(old) else { return false };
-        let reference =
-            REFERENCED_BYTES.contains(&member.len()).then(|| spot.reference()).flatten();
-        spot.set(PackedScore::new(score).as_text());
+        let entry = record(spot, member, score);
         if let Some(old) = old {
             self.tree.remove(Cut::before(member, old).with(&self.scores));
         }
-        let entry =
-            Entry { score, member: reference.map_or(Member::Whole(member), Member::Reference) };
         self.tree.insert(Cut::before(member, score).with(&self.scores), entry);
         true
+    }
+
+    /// Adds entries that are in order, as whole leaves if they all lie beyond one end. After
+    /// `false`, a member was there already, and the set must be dropped.
+    pub(super) fn add_new(&mut self, entries: &[Scored]) -> bool {
+        let rank = |entry: Option<&Scored>| {
+            entry.map(|&(score, member)| self.rank_of(Cut::before(member, score)))
+        };
+        let order = if rank(entries.first()) == Some(self.len()) {
+            Order::Ascending
+        } else if rank(entries.last()) == Some(0) {
+            Order::Descending
+        } else {
+            let is_new = |&(score, member): &Scored| {
+                self.update(member, |old| old.is_none().then_some(score))
+            };
+            return entries.iter().all(is_new);
+        };
+        let add_leaf = |entries: &[Scored]| {
+            entries.iter().for_each(|(_, member)| self.scores.prefetch(member));
+            let mut leaf = Vec::with_capacity(entries.len());
+            for &(score, member) in entries {
+                let spot = self.scores.spot(member);
+                if spot.value().is_some() {
+                    return false;
+                }
+                leaf.push(record(spot, member, score));
+            }
+            self.tree.attach(&leaf, order);
+            true
+        };
+        match order {
+            Order::Ascending => entries.chunks(FILLED_WIDTH).all(add_leaf),
+            Order::Descending => entries.rchunks(FILLED_WIDTH).all(add_leaf),
+        }
     }
 
     pub(super) fn remove(&mut self, member: &[u8]) -> bool {

@@ -3,6 +3,7 @@
 //! A small set is one [run](run) in its key's record. A large one is a [`SortedSet`]. Ranges of every
 //! kind are first turned into ranks, which count from zero in ascending order. No score is NaN.
 
+mod bulk;
 mod cut;
 mod entry;
 mod large;

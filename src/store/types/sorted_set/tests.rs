@@ -170,3 +170,29 @@ fn a_scan_sees_the_members_that_stay_while_the_set_shrinks_and_grows() {
     }
     assert!((0..10).all(|number| seen.contains(format!("player:{number}").as_bytes())));
 }
+
+#[test]
+fn batches_in_any_order_give_the_same_set_and_a_repeat_is_refused() {
+    let rng = &mut Rng::with_seed(9);
+    for (len, batch) in [(1, 5), (20, 20), (20, 7), (700, 50), (700, 700)] {
+        let members: BTreeSet<_> =
+            (0..len).map(|_| random_key(rng).repeat([1, 1, 40][rng.usize(..3)])).collect();
+        let mut model: Entries =
+            members.into_iter().map(|member| (rng.i8(..).into(), member)).collect();
+        model.sort_by(|a, b| a.partial_cmp(b).unwrap());
+        for arrange in
+            [|_: &mut [_]| (), <[_]>::reverse, |all: &mut [_]| Rng::with_seed(1).shuffle(all)]
+        {
+            let mut entries: Vec<_> =
+                model.iter().map(|(score, member)| (*score, &member[..])).collect();
+            arrange(&mut entries);
+            let mut draft = Draft::<SortedSet>::default();
+            assert!(entries.chunks_mut(batch).all(|batch| draft.add_new(batch, LIMITS)));
+            assert_eq!(listed(&draft, 0..model.len(), Order::Ascending), model);
+            large(&mut draft).map(|large| large.tree.check());
+            assert!(model.iter().all(|(score, member)| draft.view().score(member) == Some(*score)));
+            assert!(!draft.add_new(&mut [(1e9, &model[0].1)], LIMITS));
+        }
+    }
+    assert!(!Draft::<SortedSet>::default().add_new(&mut [(1.0, b"a"), (2.0, b"a")], LIMITS));
+}

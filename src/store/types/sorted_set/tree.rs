@@ -14,6 +14,8 @@ use super::{Cut, Order};
 
 /// The most entries in a leaf, and children in a branch. Unit tests want deep trees.
 const MAX_WIDTH: usize = if cfg!(test) { 8 } else { 48 };
+/// A leaf that is built whole gets so many entries, which leaves it a little room.
+pub(super) const FILLED_WIDTH: usize = MAX_WIDTH * 5 / 6;
 const MAX_LEAF_BYTES: usize = 2048;
 /// A branch's list of children grows in steps of this many.
 const SPARE_CHILDREN: usize = 4;
@@ -186,6 +188,12 @@ impl Tree {
         self.settle_root();
     }
 
+    /// Adds a leaf of entries that come after all others in `order`.
+    pub(super) fn attach(&mut self, entries: &[Entry], order: Order) {
+        self.attach_below(Node::leaf(entries.iter().copied()), order);
+        self.settle_root();
+    }
+
     /// Removes the entry that a cut is just before.
     pub(super) fn remove(&mut self, cut: Cut) {
         self.remove_below(cut.after());
@@ -259,6 +267,23 @@ impl Tree {
                 Body::Branch(tree) => tree.insert_below(cut, entry),
             }
         });
+        self.split_if_overfull(index);
+    }
+
+    fn attach_below(&mut self, leaf: Node, order: Order) {
+        let mut index = if order == Order::Ascending { self.children.len() } else { 0 };
+        if let Some(Node { body: Body::Branch(_), .. }) = self.children.first() {
+            index = index.saturating_sub(1);
+            self.edit_child(index, |child| {
+                child.len += leaf.len;
+                let Body::Branch(tree) = &mut child.body else {
+                    unreachable!("siblings are equally deep")
+                };
+                tree.attach_below(leaf, order);
+            });
+        } else {
+            self.add_child(index, leaf);
+        }
         self.split_if_overfull(index);
     }
 
