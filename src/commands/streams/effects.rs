@@ -43,6 +43,13 @@ impl Visit<'_> {
         self.record(id, delivery);
     }
 
+    /// Notes a new delivery of the consumer's own entry. As in Valkey that counts as no change, but
+    /// it is propagated: a count that restarts would hide an entry that keeps crashing its reader.
+    pub(super) fn redeliver(&mut self, id: StreamId, delivery: Delivery) {
+        self.group.assign(id, self.consumer, delivery);
+        self.record(id, delivery);
+    }
+
     /// Forgets a pending entry that was deleted. Claiming it does the same elsewhere.
     pub(super) fn drop_deleted(&mut self, id: StreamId, delivery: Delivery) {
         self.group.acknowledge(id);

@@ -208,22 +208,21 @@ fn deliver_new(visit: &mut Visit, request: &Request) -> usize {
     delivered
 }
 
-/// Gives the consumer's own pending entries. As in Redis, the new delivery times and counts are no
-/// write, and are not propagated.
+/// Gives the consumer's own pending entries.
 fn deliver_again(visit: &mut Visit, start: StreamId, max_entries: usize) {
-    let Visit { group, log, reply, consumer, .. } = visit;
+    let Visit { group, consumer, .. } = visit;
     let own = group.consumer(consumer).into_iter().flat_map(|own| group.pending_of(own, start));
     let own: Vec<_> = own.take(max_entries).map(|(id, pending)| (id, pending.delivery)).collect();
-    reply.array(own.len());
+    visit.reply.array(own.len());
     for (id, delivery) in own {
-        if let Some(entry) = log.get(id) {
+        if let Some(entry) = visit.log.get(id) {
             let count = delivery.count.saturating_add(1);
-            group.assign(id, consumer, Delivery { at_ms: visit.now_ms, count });
-            replies::entry(reply, entry);
+            visit.redeliver(id, Delivery { at_ms: visit.now_ms, count });
+            replies::entry(visit.reply, entry);
         } else {
-            reply.array(2);
-            replies::id(reply, id);
-            reply.null_array();
+            visit.reply.array(2);
+            replies::id(visit.reply, id);
+            visit.reply.null_array();
         }
     }
 }

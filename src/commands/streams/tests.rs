@@ -30,7 +30,11 @@ fn outcomes_are_propagated_in_place_of_requests() {
          XGROUP SETID s g 7-1 ENTRIESREAD 2"
     );
     assert_eq!(effects_of("XREADGROUP GROUP g bob STREAMS s >"), "XGROUP CREATECONSUMER s g bob");
-    for idle in ["XREADGROUP GROUP g ann STREAMS s 0", "XCLAIM s g bob 5 7-1", "XTRIM s MINID 1"] {
+    assert_eq!(
+        effects_of("XREADGROUP GROUP g ann STREAMS s 0"),
+        "XCLAIM s g ann 0 7-1 TIME 7 RETRYCOUNT 2 FORCE JUSTID LASTID 7-1"
+    );
+    for idle in ["XREADGROUP GROUP g bob STREAMS s 0", "XCLAIM s g bob 5 7-1", "XTRIM s MINID 1"] {
         assert_eq!(effects_of(idle), "", "{idle}");
     }
     // A Redis primary sends exact trims with a LIMIT.
