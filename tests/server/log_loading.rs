@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
@@ -70,6 +71,14 @@ fn deadlines_wait_until_the_log_is_loaded() {
     client.check("INCR gone", "1");
     drop(server);
     start_logging(dir.path(), &[]).1.check("INCR gone", "2");
+}
+
+#[test]
+fn scripts_in_an_old_log_run_even_on_a_replica() {
+    let dir = log_of(&encoded(&["EVAL redis.call('INCR',KEYS[1]) 1 n"]));
+    let silent_primary = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = format!("127.0.0.1 {}", silent_primary.local_addr().unwrap().port());
+    start_logging(dir.path(), &["--replicaof", &address]).1.check("GET n", "'1'");
 }
 
 #[test]

@@ -7,7 +7,7 @@
 //! | A blocked command | again before it is served | |
 //! | A script | itself, then each `redis.call` | the flags it declares, then those of each call |
 
-use super::{Access, Command, CommandError, Flags, Outcome, Session, Shared};
+use super::{Access, ClientFlags, Command, CommandError, Flags, Outcome, Session, Shared};
 use crate::commands::acl;
 use crate::commands::eviction::{OUT_OF_MEMORY, Room};
 use crate::protocol::{Args, parse_u64};
@@ -56,7 +56,11 @@ pub(crate) fn check_state(
         return Err(OUT_OF_MEMORY);
     }
     server.role.check(session, flags)?;
-    server.durability.check(flags)?;
+    if let Err(refusal) = server.durability.check(flags)
+        && !session.client.flags().contains(ClientFlags::PRIMARY)
+    {
+        return Err(refusal);
+    }
     if server.store.is_stalled() && caller == Caller::Client && !flags.contains(Flags::ALLOW_BUSY) {
         return Err(server.scripting.busy_error());
     }

@@ -12,7 +12,7 @@ use super::folder::{Folder, Increment, naming};
 use super::manifest::{Entry, Manifest};
 use super::reader::{Commands, Fault, Reader};
 use crate::commands::framework::{
-    Arg, Session, Shared, Targets, call_together, cannot_apply, resolve_recorded,
+    Arg, ClientFlags, Session, Shared, Targets, call_together, cannot_apply, resolve_recorded,
 };
 use crate::persistence::files::sync_folder_of;
 use crate::persistence::load::{Expired, Loading};
@@ -127,6 +127,8 @@ impl<'a> Player<'a> {
     fn new(server: &'a Arc<Shared>, path: &'a Path) -> Self {
         let mut session = Session::internal(server);
         session.propagates_to = Targets::empty();
+        // Old logs hold scripts, whose commands must not be refused.
+        session.client.set_flags(ClientFlags::PRIMARY, true);
         Self { server, path, session, reply: Reply::default() }
     }
 

@@ -107,6 +107,7 @@ fn a_failed_fsync_is_made_good_by_a_rewrite() {
 
         drop(fault);
         client.await_reply("INCR n", ":2");
+        client.await_info("aof_rewrite_in_progress:0");
         assert!(!dir.path().join("appendonlydir/appendonly.aof.1.incr.aof").exists());
         drop(server);
         start(dir.path(), policy).1.check("INCR n", &[":3"]);

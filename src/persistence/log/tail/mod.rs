@@ -7,6 +7,8 @@
 //!
 //! Locks are taken in this order: shards, or else `output`; then `state`, never across a system call.
 
+mod threads;
+
 use std::future::poll_fn;
 use std::io::{self, Write};
 use std::sync::{Arc, Weak};
@@ -21,7 +23,6 @@ use super::state::State;
 use crate::commands::framework::Shared;
 use crate::config::Fsync;
 
-const SYNC_EVERY: Duration = Duration::from_secs(1);
 const SLOW_SYNC: Duration = Duration::from_secs(2);
 const SLOW_WRITE: Duration = Duration::from_millis(20);
 /// For so long after a slow write, clients leave the writing to the writer thread.
@@ -159,12 +160,15 @@ impl Tail {
                 }
             }
         }
+        let is_news = written.is_err() || state.policy() != Fsync::Always;
         drop(state);
         if written.is_ok() {
             output.unwritten.clear();
             output.unwritten.shrink_to(SMALL_BYTES);
         }
-        self.progress.notify_waiters();
+        if is_news {
+            self.progress.notify_waiters();
+        }
         written
     }
 
@@ -269,63 +273,6 @@ impl Tail {
             tracing::warn!("The append-only log no longer stands in the way of writes");
             server.durability.set_log_failure(None);
         }
-    }
-
-    /// The writer thread. Whatever comes during one fsync shares the next.
-    pub(super) fn run_writer(&self) {
-        loop {
-            let mut state = self.state.lock();
-            self.writer_bell
-                .wait_while(&mut state, |state| !state.is_write_wanted && !state.is_stopping);
-            if state.is_stopping {
-                return;
-            }
-            state.is_write_wanted = false;
-            drop(state);
-            // Failures are in the state.
-            _ = self.write_to(&mut self.output.lock());
-            if self.needs_sync(Fsync::Always) {
-                _ = self.sync();
-            }
-        }
-    }
-
-    /// The thread that syncs once a second, and closes a file that has been given up.
-    pub(super) fn run_syncer(&self) {
-        let mut due = Instant::now() + SYNC_EVERY;
-        loop {
-            let mut state = self.state.lock();
-            if state.is_stopping {
-                drop(state);
-                return self.close_if(|_| true);
-            }
-            self.syncer_bell.wait_until(&mut state, due);
-            drop(state);
-            self.close_if(|state| !state.is_collecting);
-            if Instant::now() >= due {
-                due = Instant::now() + SYNC_EVERY;
-                if self.needs_sync(Fsync::EverySecond) {
-                    _ = self.sync();
-                }
-            }
-        }
-    }
-
-    fn needs_sync(&self, policy: Fsync) -> bool {
-        let state = self.state.lock();
-        state.policy() == policy && state.synced < state.written
-    }
-
-    fn close_if(&self, is_over: impl Fn(&State) -> bool) {
-        let mut output = self.output.lock();
-        if output.increment.is_none() || !is_over(&self.state.lock()) {
-            return;
-        }
-        // Failures are in the state, or the server's log.
-        _ = self.write_to(&mut output);
-        let (increment, position) = (std::mem::take(&mut *output).increment, self.written());
-        drop(output);
-        _ = self.sync_file(increment, position);
     }
 
     fn record_latency(&self, event: &'static str, elapsed: Duration) {
