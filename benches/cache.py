@@ -29,6 +29,7 @@ MB = 1 << 20
 BATCH_KEYS = 200
 SMALL_VALUE = b"v" * 16
 ZIPF_EXPONENT = 0.8
+STEERING_BYTES_PER_KEY = 2
 # The least and the greatest size of a value, phase by phase.
 SHIFTING_SIZES = [(16, 16), (200, 200), (8, 64), (3000, 5000), (1, 3), (300, 1500), (50_000, 200_000), (40, 40)]
 
@@ -92,7 +93,7 @@ class Outcome(NamedTuple):
 def read_through(name: str, policy: str, options: argparse.Namespace, hold_keys: int | None = None) -> Outcome:
     """Reads keys and sets those that are missing. The first half of the requests only warms the cache.
 
-    With `hold_keys`, maxmemory becomes whatever the server uses once it has that many keys.
+    With `hold_keys`, maxmemory is steered so that the server holds that many keys.
     """
     maxmemory = 0 if hold_keys else options.maxmemory_mb * MB
     rng, power = random.Random(1), 1 - ZIPF_EXPONENT
@@ -105,12 +106,14 @@ def read_through(name: str, policy: str, options: argparse.Namespace, hold_keys:
             missing = dict.fromkeys(key for key, value in zip(keys, values, strict=True) if value is None)
             if missing:
                 client("MSET", *itertools.chain.from_iterable((key, SMALL_VALUE) for key in missing))
-            if hold_keys and not maxmemory and client("DBSIZE") >= hold_keys:
-                maxmemory = int(client.info("memory")["used_memory"])
+            keys_held = client("DBSIZE")
+            if hold_keys and (maxmemory or keys_held >= hold_keys):
+                maxmemory = maxmemory or int(client.info("memory")["used_memory"])
+                maxmemory += STEERING_BYTES_PER_KEY * (hold_keys - keys_held)
                 client("CONFIG", "SET", "maxmemory", maxmemory)
             if batch >= batches // 2:
                 misses += len(missing)
-                sizes.append(client("DBSIZE"))
+                sizes.append(keys_held)
     return Outcome(misses / (len(sizes) * BATCH_KEYS), round(statistics.mean(sizes)))
 
 
