@@ -275,6 +275,14 @@ impl Cubbies {
         cubbies.flat_map(|bytes| bytes.chunks(LINE_BYTES)).for_each(|line| prefetch(line.as_ptr()));
     }
 
+    #[inline(always)]
+    pub(super) fn prefetch_slot(&self, location: Location) {
+        let (page, _, body_bit) = self.address(location);
+        let body = self.bytes(page).as_ptr().wrapping_add(body_bit / 8);
+        prefetch(body);
+        prefetch(body.wrapping_add(PAD_BYTES - 1));
+    }
+
     /// Starts loading the end of the tail, which every insert and remove touches.
     #[inline(always)]
     pub(super) fn prefetch_tail(&self) {

@@ -57,9 +57,18 @@ impl Facility {
         Some((Location::top(home, slot), payload))
     }
 
+    /// Whether `leaf` has slots to spare, and so no routes.
+    #[inline(always)]
+    pub(super) fn has_guests(&self, leaf: usize) -> bool {
+        self.cubbies.natives(leaf) < self.geometry().slots()
+    }
+
     /// The slot and payload of `hash` if the router of its home leaf has it.
     #[inline(always)]
     pub(super) fn find_away(&self, home: usize, hash: u64) -> Option<(Location, u64)> {
+        if self.has_guests(home) {
+            return None;
+        }
         self.routers.of(home).find(hash as u8, |location| {
             Some((location, self.cubbies.payload_if_match(location, hash)?))
         })
@@ -92,7 +101,8 @@ impl Facility {
     pub(super) fn insert(&mut self, home: usize, Entry { hash, payload }: Entry) -> Option<u32> {
         let geometry = self.geometry();
 
-        if self.routers.of(home).len() == MAX_ROUTES || self.len() == geometry.room() {
+        let router_is_full = !self.has_guests(home) && self.routers.of(home).len() == MAX_ROUTES;
+        if router_is_full || self.len() == geometry.room() {
             return None;
         }
         let slot = Slot { tag: hash as u8, high: geometry.high_of(hash), payload };

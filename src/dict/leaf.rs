@@ -110,6 +110,20 @@ impl<'a> Leaf<'a> {
         None
     }
 
+    /// The first native with the tag of `hash`.
+    #[inline(always)]
+    pub(super) fn first_match(self, hash: u64) -> Option<usize> {
+        Matches::new(&self.bytes[self.geometry.natives_offset() + 1..], self.natives(), hash as u8)
+            .next()
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_tags(self) {
+        let end = self.bytes.as_ptr_range().end;
+        prefetch(end.wrapping_sub(1 + GROUP_BYTES));
+        prefetch(end.wrapping_sub(1));
+    }
+
     /// Starts loading the leaf from its tags back, so that the body that matches does not wait for
     /// them. A fixed count costs less than a loop, and covers slots of up to 90 bits or so.
     #[inline(always)]

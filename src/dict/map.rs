@@ -64,7 +64,7 @@ impl KickMap {
 
     /// `None` for a key too wide to be in the map.
     #[inline(always)]
-    fn hash(&self, key: u64) -> Option<u64> {
+    pub(super) fn hash(&self, key: u64) -> Option<u64> {
         self.permutation.covers(key).then(|| self.permutation.apply(key))
     }
 

@@ -33,6 +33,7 @@ mod partition;
 mod parts;
 mod permutation;
 mod position;
+mod prefetch;
 mod rebuild;
 mod rotated;
 mod router;

@@ -61,7 +61,7 @@ impl Table {
 
     /// The position of `hash`, and its home leaf in the facility there.
     #[inline(always)]
-    fn locate(&self, hash: u64) -> (u64, usize) {
+    pub(super) fn locate(&self, hash: u64) -> (u64, usize) {
         let position = position_of(hash, self.shape.key_bits);
         let facility = self.directory.get(position);
         facility.prefetch_header();
@@ -96,7 +96,9 @@ impl Table {
 
     #[inline(never)]
     fn get_away(&self, facility: &Facility, home: usize, hash: u64) -> Option<u64> {
-        facility.routers.prefetch(home);
+        if !facility.has_guests(home) {
+            facility.routers.prefetch(home);
+        }
         let routed = facility.find_away(home, hash).map(|(_, payload)| payload);
         routed
             .or_else(|| Some(self.waiting.filter(|entry| entry.hash == hash)?.payload))
@@ -118,7 +120,7 @@ impl Table {
 
     pub(super) fn insert_absent(&mut self, entry: Entry) {
         self.len += 1;
-        self.place(self.locate_for_change(entry.hash), entry);
+        self.place(self.locate(entry.hash), entry);
     }
 
     #[inline(always)]

@@ -25,6 +25,7 @@ mod maintenance;
 mod objects;
 mod observer;
 mod partition;
+mod prefetch;
 mod reaper;
 mod shard;
 mod snapshot;
@@ -53,6 +54,7 @@ pub use db::{Db, Expiry};
 pub(crate) use eviction::{Aim, Preference, Relief};
 pub(crate) use key::Key;
 pub(crate) use observer::{Event, EventClass, Hook, Interest, Observer, Subject};
+pub(crate) use prefetch::Intent;
 pub(crate) use reaper::reaper_counts;
 pub(crate) use shard::{MAX_SHARDS, ShardSet};
 pub(crate) use snapshot::{Delay, Keeper, Orphan, Part, Turn};
@@ -66,8 +68,7 @@ pub(crate) use value::{Draft, Item, Kind, Layout, OwnedValue, Value, View};
 
 use maintenance::{Tidying, Upkeep};
 use observer::Observers;
-use shard::{Shard, set_bits};
-use table::Table;
+use shard::Shard;
 
 /// Numbered databases of keys, shared between threads.
 pub struct Store {
@@ -167,32 +168,6 @@ impl Store {
     #[inline]
     pub(crate) fn now_ms(&self) -> u64 {
         self.clock.now_ms()
-    }
-
-    /// Starts loading the leaves of up to 64 keys, then their records, so that the cache misses of a
-    /// batch overlap. Shards that are in use are passed over.
-    pub(crate) fn prefetch(&self, db: usize, keys: &[Key]) {
-        let (mut shards, mut keys_by_shard) = (ShardSet::NONE, [0u64; MAX_SHARDS]);
-        for (index, key) in keys.iter().take(64).enumerate() {
-            shards |= ShardSet::of(self.shard_of(key));
-            keys_by_shard[self.shard_of(key)] |= 1 << index;
-        }
-        self.for_idle_shards(db, shards, |shard, table| {
-            set_bits(keys_by_shard[shard]).for_each(|index| table.prefetch_leaf(&keys[index]));
-        });
-        self.for_idle_shards(db, shards, |shard, table| {
-            set_bits(keys_by_shard[shard]).for_each(|index| table.prefetch_record_of(&keys[index]));
-        });
-    }
-
-    #[inline]
-    fn for_idle_shards(&self, db: usize, shards: ShardSet, visit: impl Fn(usize, &Table)) {
-        for shard in shards.iter().filter_map(|shard| self.shards[shard].try_lock()) {
-            shard
-                .partition(db)
-                .into_iter()
-                .for_each(|partition| visit(shard.number, &partition.table));
-        }
     }
 
     /// Gives a hook its observer, which hears of changes while an [`Interest`] in the hook lives.

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::{
-    Admission, Arg, Command, CommandError, Interrupt, Session, Shared, admit, call, reject,
+    Admission, Arg, Command, CommandError, Flags, Interrupt, Session, Shared, admit, call, reject,
     resolve, write_delay,
 };
 use crate::protocol::{Args, Reply, RequestReader};
-use crate::store::{Key, ShardSet};
+use crate::store::{Intent, Key, ShardSet};
 
 /// How many requests are prefetched together: enough to overlap their cache misses.
 pub(crate) const BATCH_REQUESTS: usize = 32;
@@ -39,11 +39,15 @@ pub(crate) fn run_batch(
     let store = &server.store;
     let mut batch = SmallVec::<[Prepared; BATCH_REQUESTS]>::new();
     let mut keys = SmallVec::<[Key; BATCH_KEYS]>::new();
+    let mut intent = Intent::Read;
     for index in 0..requests.queued().min(BATCH_REQUESTS) {
         let args = requests.request(index);
         let command = resolve(&args);
         let (first_key, mut has_more_keys) = (keys.len(), false);
         if let Ok(command) = command {
+            if command.flags.contains(Flags::WRITE) {
+                intent = Intent::Write;
+            }
             command.for_each_key(&args, |position, _| match keys.len() {
                 BATCH_KEYS => has_more_keys = true,
                 _ => keys.push(store.key(args[position])),
@@ -57,7 +61,7 @@ pub(crate) fn run_batch(
         batch.push(Prepared { command, keys: first_key..keys.len(), has_more_keys });
     }
     if keys.len() > 1 {
-        store.prefetch(session.db, &keys);
+        store.prefetch(session.db, &keys, intent);
     }
 
     let mut now_ms = store.now_ms();

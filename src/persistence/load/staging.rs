@@ -7,7 +7,7 @@ use std::thread::{self, Scope, ScopedJoinHandle};
 
 use smallvec::SmallVec;
 
-use crate::store::{Key, LoadedValue, OwnedValue, ShardSet, Store, Text, Use};
+use crate::store::{Intent, Key, LoadedValue, OwnedValue, ShardSet, Store, Text, Use};
 
 /// Enough to repay waking the other thread.
 const MAX_KEYS: usize = 1024;
@@ -50,7 +50,7 @@ impl Staging {
             let group = entries.as_slice().iter().take(PREFETCHED_KEYS);
             let keys: SmallVec<[Key; PREFETCHED_KEYS]> =
                 group.map(|entry| store.key(&self.bytes[entry.key.clone()])).collect();
-            store.prefetch(first.db, &keys);
+            store.prefetch(first.db, &keys, Intent::Write);
             let shards = keys.iter().map(|key| ShardSet::of(store.shard_of(key)));
             let mut txn =
                 store.lock(shards.fold(ShardSet::NONE, |all, one| all | one), store.now_ms());

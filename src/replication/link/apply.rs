@@ -17,7 +17,7 @@ use crate::commands::prelude::*;
 use crate::protocol::{ArgList, Limits, RequestReader};
 use crate::replication::HEARTBEAT;
 use crate::replication::state::Damage;
-use crate::store::{Key, ShardSet, Txn};
+use crate::store::{Intent, Key, ShardSet, Txn};
 
 /// What the primary has accepted is not refused here for its size.
 const PRIMARY_LIMITS: Limits = Limits { max_bulk_bytes: usize::MAX / 2, authenticated: true };
@@ -141,7 +141,7 @@ impl<'a> Applier<'a> {
         let keys: SmallVec<[Key; BATCH_REQUESTS]> = requests
             .filter_map(|index| Some(store.key(inbox.requests.request(index).get(1)?)))
             .collect();
-        store.prefetch(self.session.db, &keys);
+        store.prefetch(self.session.db, &keys, Intent::Write);
     }
 
     fn apply(&mut self, inbox: &Inbox, unit: &Unit) -> Result<(), Failure> {

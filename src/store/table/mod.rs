@@ -21,10 +21,10 @@ use record::{KeyPart, Preamble};
 pub(crate) use spot::Spot;
 pub(super) use write::Content;
 
-use super::Text;
 use super::interner::{InternId, Interned, Interner};
 use super::key::{Codec, Key};
 use super::varint::read_signed;
+use super::{Intent, Text};
 use crate::dict::{self, POSITION_BITS};
 use crate::memory::Heap;
 
@@ -102,7 +102,7 @@ impl Table {
     /// Starts loading what a lookup of `key` will need.
     #[inline]
     pub(crate) fn prefetch(&self, key: &[u8]) {
-        self.prefetch_leaf(&self.codec.encode(key));
+        self.index.map.prefetch(self.index.map_key(self.codec.encode(key).core));
     }
 
     /// Visits the few keys from one position on, and returns the next, or `None` at the end.
@@ -239,17 +239,25 @@ impl Table {
         self.index.map.position(self.index.map_key(slot.core))
     }
 
-    /// The first stage of a batched lookup.
     #[inline]
-    pub(super) fn prefetch_leaf(&self, key: &Key) {
-        self.index.map.prefetch(self.index.map_key(key.core));
+    pub(super) fn prefetch_tags(&self, key: &Key) {
+        self.index.map.prefetch_tags(self.index.map_key(key.core));
     }
 
-    /// The second stage of a batched lookup.
     #[inline]
-    pub(super) fn prefetch_record_of(&self, key: &Key) {
-        if let Some(slot) = self.index.first(key.core) {
-            self.prefetch_record(slot);
+    pub(super) fn prefetch_slot(&self, key: &Key) {
+        self.index.map.prefetch_slot(self.index.map_key(key.core));
+    }
+
+    /// Starts loading a key's record, or the place where it is about to be inserted.
+    #[inline]
+    pub(super) fn prefetch_entry(&self, key: &Key, intent: Intent) {
+        match self.index.first(key.core) {
+            Some(slot) => self.prefetch_record(slot),
+            None if intent == Intent::Write => {
+                self.index.map.prefetch_insert(self.index.map_key(key.core))
+            }
+            None => {}
         }
     }
 

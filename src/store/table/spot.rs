@@ -44,6 +44,9 @@ impl Spot<'_> {
     /// Returns whether the key is new.
     #[inline]
     pub(crate) fn set(self, value: Text) -> bool {
+        if self.found.is_err() {
+            self.table.index.map.prefetch_insert(self.table.index.map_key(self.key.core));
+        }
         self.table.write(&self.key, self.found, Content::text(value, None), 0);
         if self.found.is_ok() {
             self.table.keep_dense();

@@ -1,0 +1,51 @@
+//! Loads what a batch of commands will need, so that their cache misses overlap.
+
+use super::shard::{MAX_SHARDS, ShardSet, set_bits};
+use super::table::Table;
+use super::{Key, Store};
+
+/// What a batch will do with the keys that are absent.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Intent {
+    Read,
+    Write,
+}
+
+impl Store {
+    /// Goes over up to 64 keys three times, each time following what the last has loaded: the
+    /// leaf's tags, the slot that they point to, and the record. Shards in use are passed over.
+    pub(crate) fn prefetch(&self, db: usize, keys: &[Key], intent: Intent) {
+        let (mut shards, mut keys_by_shard) = (ShardSet::NONE, [0u64; MAX_SHARDS]);
+        for (index, key) in keys.iter().take(64).enumerate() {
+            if index == 0 || keys[index - 1].core != key.core {
+                shards |= ShardSet::of(self.shard_of(key));
+                keys_by_shard[self.shard_of(key)] |= 1 << index;
+            }
+        }
+        let batch = Batch { store: self, db, keys, shards, keys_by_shard };
+        batch.visit(Table::prefetch_tags);
+        batch.visit(Table::prefetch_slot);
+        batch.visit(|table, key| table.prefetch_entry(key, intent));
+    }
+}
+
+struct Batch<'a> {
+    store: &'a Store,
+    db: usize,
+    keys: &'a [Key<'a>],
+    shards: ShardSet,
+    /// One bit for each of `keys`.
+    keys_by_shard: [u64; MAX_SHARDS],
+}
+
+impl Batch<'_> {
+    #[inline]
+    fn visit(&self, visit: impl Fn(&Table, &Key)) {
+        for shard in self.shards.iter().filter_map(|shard| self.store.shards[shard].try_lock()) {
+            if let Some(partition) = shard.partition(self.db) {
+                set_bits(self.keys_by_shard[shard.number])
+                    .for_each(|index| visit(&partition.table, &self.keys[index]));
+            }
+        }
+    }
+}
