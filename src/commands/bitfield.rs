@@ -115,9 +115,11 @@ fn parse(ctx: &Context, args: Args) -> Result<SmallVec<[Operation; 4]>, CommandE
 fn bitfield(ctx: &mut Context, args: Args, may_write: bool) -> Outcome {
     let operations = parse(ctx, &args[2..])?;
     let writes = operations.iter().filter(|operation| operation.action != Action::Get);
+    let min_len = writes.map(|write| write.field.end_byte()).max();
+    ctx.check_string_growth(args[1], min_len.filter(|_| may_write).unwrap_or(0))?;
     let (db, reply) = ctx.split();
     reply.array(operations.len());
-    match writes.map(|write| write.field.end_byte()).max() {
+    match min_len {
         None => {
             let bytes = db.get(args[1])?;
             let bytes = bytes.as_deref().unwrap_or_default();

@@ -20,9 +20,6 @@ pub(super) const COMMANDS: &[Command] = &[
         .doc("2.6.0", "Stores the AND, OR or XOR of some strings, or the NOT of one."),
 ];
 
-/// Bounds an offset however high `proto-max-bulk-len` is, since a record must stay under 4 GiB.
-const MAX_BYTES: usize = 2 << 30;
-
 /// Turns an offset in units of `unit_bits` into bits. No string may grow past what a client could send.
 pub(super) fn bit_offset(
     ctx: &Context,
@@ -31,7 +28,7 @@ pub(super) fn bit_offset(
 ) -> Result<usize, CommandError> {
     let offset = arg.to_count().ok().and_then(|units| units.checked_mul(unit_bits));
     offset
-        .filter(|offset| offset / 8 < ctx.settings().proto_max_bulk_len.min(MAX_BYTES))
+        .filter(|offset| offset / 8 < ctx.max_string_bytes())
         .ok_or(CommandError::fixed("ERR bit offset is not an integer or out of range"))
 }
 
@@ -39,6 +36,7 @@ fn setbit(ctx: &mut Context, args: Args) -> Outcome {
     let field = Field { offset: bit_offset(ctx, args[2], 1)?, width: 1, signed: false };
     let bit = args[3].to_i64_in(0..=1);
     let bit = bit.or(Err(CommandError::fixed("ERR bit is not an integer or out of range")))?.into();
+    ctx.check_string_growth(args[1], field.end_byte())?;
     let (db, reply) = ctx.split();
     db.edit_bytes(args[1], field.end_byte(), "setbit", |bytes| {
         let old = field.read(bytes);
@@ -135,8 +133,12 @@ fn bitop(ctx: &mut Context, args: Args) -> Outcome {
     if logic == Logic::Not && args.len() != 4 {
         return Err(CommandError::err("BITOP NOT must be called with a single source key."));
     }
+    let len = args[3..].iter().map(|key| ctx.string_len(key)).max().unwrap_or(0);
+    // The result is built, and then copied into its record.
+    let replaced_len = ctx.string_len(args[2]);
+    ctx.check_growth(len + len.saturating_sub(replaced_len))?;
     let (db, reply) = ctx.split();
-    let mut result = Vec::new();
+    let mut result = Vec::with_capacity(len);
     for (index, key) in args[3..].iter().enumerate() {
         let source = db.get(key)?;
         let source = source.as_deref().unwrap_or_default();

@@ -1,11 +1,13 @@
 //! What the commands that give random members share: the count, and a bound on the reply.
 
 use super::prelude::*;
+use crate::memory;
 
-/// A negative count repeats members, so its reply has no bound but this.
-const MAX_REPLY_BYTES: usize = 512 << 20;
+/// A reply that only repeats members gets this fraction of the room that another would.
+const ROOM_DIVISOR: usize = 4;
 /// So many picks are enough to foretell the size of the whole reply.
 const PICKS_TO_FORETELL: usize = 1000;
+const UNCHECKED_BYTES: usize = 1 << 20;
 const OUT_OF_RANGE: CommandError = CommandError::fixed("ERR value is out of range");
 
 /// How many members to give.
@@ -46,13 +48,15 @@ impl Sample {
 /// Refuses a reply of repeating picks as soon as it is bound to grow too long.
 pub(crate) struct ReplyBudget {
     start: usize,
+    max_bytes: usize,
     picks: usize,
     written: usize,
 }
 
 impl ReplyBudget {
     pub(crate) fn new(reply: &Reply, picks: usize) -> Self {
-        Self { start: reply.as_bytes().len(), picks, written: 0 }
+        let max_bytes = reply.room_bytes() / ROOM_DIVISOR;
+        Self { start: reply.as_bytes().len(), max_bytes, picks, written: 0 }
     }
 
     /// Call it after writing each pick.
@@ -60,6 +64,13 @@ impl ReplyBudget {
         self.written += 1;
         let bytes = reply.as_bytes().len() - self.start;
         let foretold = bytes.saturating_mul(self.picks) / self.written.max(PICKS_TO_FORETELL);
-        if bytes.max(foretold) > MAX_REPLY_BYTES { Err(OUT_OF_RANGE) } else { Ok(()) }
+        if self.written == PICKS_TO_FORETELL && foretold > UNCHECKED_BYTES {
+            self.max_bytes = self.max_bytes.min(memory::obtainable_bytes() / 2);
+        }
+        if reply.is_cut() || bytes.max(foretold) > self.max_bytes {
+            Err(OUT_OF_RANGE)
+        } else {
+            Ok(())
+        }
     }
 }

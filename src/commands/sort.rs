@@ -4,8 +4,7 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::acl;
-use super::framework::ClientFlags;
-use super::framework::{Session, Shared};
+use super::framework::{ClientFlags, Session, Shared, Tally};
 use super::prelude::*;
 use crate::protocol::parse_f64;
 use crate::store::types::element::{self, Elements};
@@ -161,7 +160,8 @@ fn sort(ctx: &mut Context, args: Args) -> Outcome {
         )));
     }
     let must_be_repeatable = options.destination_at.is_some() || ctx.session.is_in_script;
-    let (db, reply) = ctx.split();
+    let mut tally = Tally::new(ctx.server, ctx.session);
+    let (db, reply) = (ctx.txn.db(ctx.session.db), &mut *ctx.reply);
     let source = db.read(args[1]).map(|item| item.value);
     let is_set = source.is_some_and(|value| value.kind() == Kind::Set);
     if is_set && must_be_repeatable && matches!(options.by, Pattern::Constant) {
@@ -172,7 +172,7 @@ fn sort(ctx: &mut Context, args: Args) -> Outcome {
         source.map(|value| copy_elements(value, &options)).transpose()?.unwrap_or_default();
     let mut elements: Vec<_> = Elements(&copied).collect();
     if !matches!(options.by, Pattern::Constant) {
-        elements = sorted(db, &elements, &options, is_set)?;
+        elements = sorted(db, &elements, &options, is_set, &mut tally)?;
     } else if options.descending && !is_set {
         elements.reverse();
     }
@@ -184,6 +184,7 @@ fn sort(ctx: &mut Context, args: Args) -> Outcome {
         let mut list = Draft::<List>::default();
         for (get, element) in cells {
             let text = get.follow(db, element, &mut key).unwrap_or(Text::Bytes(b""));
+            tally.add(1 + text.bytes().len())?;
             list.push(End::Tail, text.as_integer().map_or(text, Text::Integer));
         }
         db.put(args[position], list, None, Event::of(Kind::List, "sortstore"));
@@ -192,6 +193,9 @@ fn sort(ctx: &mut Context, args: Args) -> Outcome {
         reply.array(len);
         for (get, element) in cells {
             reply.bulk_or_null(get.follow(db, element, &mut key).map(Text::bytes).as_deref());
+            if reply.is_cut() {
+                break;
+            }
         }
     }
     Ok(())
@@ -230,6 +234,7 @@ fn sorted<'e>(
     elements: &[Text<'e>],
     options: &Options,
     is_set: bool,
+    tally: &mut Tally,
 ) -> Result<Vec<Text<'e>>, CommandError> {
     let (mut key, mut numbers, mut words) = (Vec::new(), Vec::new(), Vec::new());
     for &element in elements {
@@ -237,6 +242,7 @@ fn sorted<'e>(
         if !options.alpha {
             numbers.push(weight.map_or(Ok(0.0), |weight| score(weight, options.is_lenient))?);
         } else if let Pattern::Lookup { .. } = options.by {
+            tally.add(weight.map_or(0, |text| text.bytes().len()))?;
             words.push(weight.map(|text| Box::<[u8]>::from(&*text.bytes())));
         }
     }

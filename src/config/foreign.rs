@@ -42,7 +42,6 @@ const MEANINGLESS: &str = "
     rdb-*
     aof-*
     repl-* replica-* slave-*
-    timeout
 ";
 
 pub(super) fn judge(name: &str, value: &str) -> Verdict {

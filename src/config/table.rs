@@ -15,6 +15,8 @@ use super::tls::{CLIENT_AUTH, ClientAuth, Pem, PemPath};
 
 const MAX: i64 = i64::MAX;
 const MAX_INT: i64 = i32::MAX as i64;
+/// A key, a field and a value may share a record, which must stay under 4 GiB.
+const MAX_BULK_BYTES: i64 = 1 << 30;
 
 const LOG_LEVELS: Choice<Option<Level>> = Choice(&[
     ("debug", Some(Level::TRACE)),
@@ -134,8 +136,10 @@ settings! {
 
     /// Most clients connected at once.
     maxclients: usize = Int(1, MAX_INT), "10000";
-    /// Longest single argument of a request.
-    proto_max_bulk_len: usize = Size(1 << 20, MAX), "512mb";
+    /// Seconds of silence after which a client is closed; 0 for never.
+    timeout: u64 = Int(0, MAX_INT), "0";
+    /// Longest single argument of a request, up to 1gb.
+    proto_max_bulk_len: usize = Size(1 << 20, MAX_BULK_BYTES), "512mb";
     /// Most bytes of requests that may wait for one client, before it is disconnected.
     client_query_buffer_limit: usize = Size(1 << 20, MAX), "1gb";
     /// For a class (normal, replica or pubsub): the unsent bytes at which a client is closed, and

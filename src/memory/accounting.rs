@@ -125,7 +125,7 @@ pub(crate) fn unmanaged_bytes() -> usize {
     resident.saturating_sub(before.max(usage().total_bytes()))
 }
 
-fn status_bytes(field: &str) -> usize {
+pub(super) fn status_bytes(field: &str) -> usize {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let kibibytes =
         |line: &str| line.strip_prefix(field)?.split_whitespace().next()?.parse::<usize>().ok();

@@ -10,6 +10,7 @@
 
 mod accounting;
 mod block;
+mod ceiling;
 mod chunk;
 mod heap;
 mod os;
@@ -23,8 +24,9 @@ pub(crate) use accounting::{
     Usage, release_spare, release_spare_if_idle, trim_general_heap, unmanaged_bytes, usage,
 };
 pub(crate) use block::Block;
+pub(crate) use ceiling::{container_limit_bytes, obtainable_bytes};
 pub(crate) use heap::{Handle, Heap};
-pub(crate) use os::prefetch;
+pub(crate) use os::{machine_bytes, prefetch};
 pub(crate) use pages::Page;
 pub(crate) use pool::release_some_spare;
 

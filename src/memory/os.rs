@@ -101,6 +101,23 @@ pub(super) fn trim_general_heap() {
     }
 }
 
+/// The machine's physical memory.
+pub(crate) fn machine_bytes() -> usize {
+    // SAFETY: `sysconf` touches no memory of ours.
+    let read = |name| usize::try_from(unsafe { libc::sysconf(name) }).unwrap_or(0);
+    read(libc::_SC_PHYS_PAGES).saturating_mul(read(libc::_SC_PAGESIZE))
+}
+
+/// The process's limits on all its mappings, and on the writable ones.
+pub(super) fn mapping_limits_bytes() -> [Option<usize>; 2] {
+    [libc::RLIMIT_AS, libc::RLIMIT_DATA].map(|resource| {
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+        // SAFETY: the call only writes to `limit`, which outlives it.
+        unsafe { libc::getrlimit(resource, &mut limit) };
+        (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur as usize)
+    })
+}
+
 /// Starts loading the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub(crate) fn prefetch(address: *const u8) {

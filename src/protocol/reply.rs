@@ -1,6 +1,14 @@
 //! Writes replies straight into a byte buffer, in the client's version of RESP.
 
 use super::DoubleText;
+use crate::memory;
+
+/// A header, or what frames a value.
+const FRAME_BYTES: usize = 32;
+/// A reply inside another always has this much room, so that short ones are never lost.
+const MIN_INNER_BYTES: usize = 256;
+/// A bounded buffer grows beyond this only if the process can have the memory.
+const UNCHECKED_BYTES: usize = 32 << 20;
 
 /// The version of RESP that a client speaks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -17,7 +25,15 @@ pub(crate) enum Protocol {
 pub(crate) struct Reply {
     bytes: Vec<u8>,
     protocol: Protocol,
+    bound: Bound,
+    /// Whether something was left out for lack of room.
+    is_cut: bool,
 }
+
+/// The length beyond which a [`Reply`]'s buffer does not grow, if there is one.
+#[derive(Clone, Copy, Debug, Default)]
+#[must_use]
+pub(crate) struct Bound(Option<usize>);
 
 /// A position in a [`Reply`], to cut back to or to put a header at.
 #[derive(Clone, Copy, Debug)]
@@ -26,7 +42,7 @@ pub(crate) struct Mark(usize);
 
 impl Reply {
     pub(crate) fn new(protocol: Protocol) -> Self {
-        Self { bytes: Vec::new(), protocol }
+        Self { protocol, ..Self::default() }
     }
 
     pub(crate) fn protocol(&self) -> Protocol {
@@ -47,7 +63,7 @@ impl Reply {
 
     /// A status line. Line breaks in `text` become spaces.
     pub(crate) fn simple(&mut self, text: impl AsRef<[u8]>) {
-        self.line(b'+', text.as_ref());
+        self.bounded_line(b'+', text.as_ref());
     }
 
     /// An error line, starting with its code. Line breaks in `text` become spaces.
@@ -57,13 +73,16 @@ impl Reply {
 
     /// Any integer type. RESP has no room above `i64::MAX`, so larger values saturate.
     pub(crate) fn integer(&mut self, value: impl TryInto<i64>) {
-        self.bytes.push(b':');
-        self.raw(itoa::Buffer::new().format(value.try_into().unwrap_or(i64::MAX)).as_bytes());
-        self.raw(b"\r\n");
+        if self.has_room(FRAME_BYTES) {
+            push_number(&mut self.bytes, b':', value.try_into().unwrap_or(i64::MAX));
+        }
     }
 
     pub(crate) fn bulk(&mut self, value: impl AsRef<[u8]>) {
-        push_bulk(&mut self.bytes, value.as_ref());
+        let value = value.as_ref();
+        if self.has_room(value.len() + FRAME_BYTES) {
+            push_bulk(&mut self.bytes, value);
+        }
     }
 
     /// An integer as a bulk string, as in SCAN's cursor.
@@ -123,21 +142,21 @@ impl Reply {
         if !self.is_resp3() {
             return self.bulk(text);
         }
-        push_header(&mut self.bytes, b'=', text.len() + 4);
+        self.header(b'=', text.len() + 4);
         for part in [format, &b":"[..], text, b"\r\n"] {
             self.raw(part);
         }
     }
 
     pub(crate) fn array(&mut self, len: usize) {
-        push_header(&mut self.bytes, b'*', len);
+        self.header(b'*', len);
     }
 
     /// Announces `pairs` keys, each followed by its value.
     pub(crate) fn map(&mut self, pairs: usize) {
         match self.protocol {
             Protocol::Resp2 => self.array(pairs * 2),
-            Protocol::Resp3 => push_header(&mut self.bytes, b'%', pairs),
+            Protocol::Resp3 => self.header(b'%', pairs),
         }
     }
 
@@ -149,12 +168,12 @@ impl Reply {
 
     pub(crate) fn set(&mut self, len: usize) {
         let kind = if self.is_resp3() { b'~' } else { b'*' };
-        push_header(&mut self.bytes, kind, len);
+        self.header(kind, len);
     }
 
     pub(crate) fn push(&mut self, len: usize) {
         let kind = if self.is_resp3() { b'>' } else { b'*' };
-        push_header(&mut self.bytes, kind, len);
+        self.header(kind, len);
     }
 
     pub(crate) fn mark(&self) -> Mark {
@@ -177,7 +196,35 @@ impl Reply {
 
     /// Bytes that are RESP already.
     pub(crate) fn raw(&mut self, encoded: &[u8]) {
-        self.bytes.extend_from_slice(encoded);
+        if self.has_room(encoded.len()) {
+            self.bytes.extend_from_slice(encoded);
+        }
+    }
+
+    /// Gives what follows about `max_bytes`, or inside another bound what is left of that. Writes
+    /// that do not fit are dropped, except errors. The result is for [`end_bound`](Self::end_bound).
+    #[inline]
+    pub(crate) fn begin_bound(&mut self, max_bytes: usize) -> Bound {
+        let len = self.bytes.len();
+        let end = self.bound.0.map_or(len + max_bytes, |end| end.max(len + MIN_INNER_BYTES));
+        std::mem::replace(&mut self.bound, Bound(Some(end)))
+    }
+
+    /// False if a write was dropped, so that what was written in the bound must be too.
+    #[inline]
+    pub(crate) fn end_bound(&mut self, outer: Bound) -> bool {
+        self.bound = outer;
+        !std::mem::take(&mut self.is_cut)
+    }
+
+    /// Whether a write was dropped, so that writing more is in vain.
+    pub(crate) fn is_cut(&self) -> bool {
+        self.is_cut
+    }
+
+    /// What is left of the bound.
+    pub(crate) fn room_bytes(&self) -> usize {
+        self.bound.0.map_or(usize::MAX, |end| end.saturating_sub(self.bytes.len()))
     }
 
     pub(crate) fn as_bytes(&self) -> &[u8] {
@@ -189,10 +236,42 @@ impl Reply {
         &mut self.bytes
     }
 
+    #[inline]
+    fn has_room(&mut self, bytes: usize) -> bool {
+        bytes <= self.bytes.capacity() - self.bytes.len() || self.grow(bytes)
+    }
+
+    #[cold]
+    fn grow(&mut self, bytes: usize) -> bool {
+        let (len, capacity) = (self.bytes.len(), self.bytes.capacity());
+        let mut end = self.bound.0.unwrap_or(usize::MAX);
+        if self.bound.0.is_some() && !self.is_cut && len + bytes > UNCHECKED_BYTES {
+            // The other half is left for other clients.
+            end = end.min((capacity + memory::obtainable_bytes()) / 2);
+        }
+        self.is_cut |= len + bytes > end;
+        if !self.is_cut {
+            self.bytes.reserve_exact((2 * capacity).clamp(len + bytes, end) - len);
+        }
+        !self.is_cut
+    }
+
+    fn header(&mut self, kind: u8, len: usize) {
+        if self.has_room(FRAME_BYTES) {
+            push_header(&mut self.bytes, kind, len);
+        }
+    }
+
     fn number(&mut self, kind: u8, text: &[u8]) {
         match self.protocol {
             Protocol::Resp2 => self.bulk(text),
-            Protocol::Resp3 => self.line(kind, text),
+            Protocol::Resp3 => self.bounded_line(kind, text),
+        }
+    }
+
+    fn bounded_line(&mut self, kind: u8, text: &[u8]) {
+        if self.has_room(text.len() + 3) {
+            self.line(kind, text);
         }
     }
 
@@ -200,7 +279,7 @@ impl Reply {
         let unbroken = |&byte| if matches!(byte, b'\r' | b'\n') { b' ' } else { byte };
         self.bytes.push(kind);
         self.bytes.extend(text.iter().map(unbroken));
-        self.raw(b"\r\n");
+        self.bytes.extend_from_slice(b"\r\n");
     }
 }
 
@@ -215,17 +294,19 @@ fn push_header(out: &mut Vec<u8>, kind: u8, len: usize) {
     match len {
         0..10 => out.extend_from_slice(&[kind, digit(len), b'\r', b'\n']),
         10..100 => out.extend_from_slice(&[kind, digit(len / 10), digit(len % 10), b'\r', b'\n']),
-        _ => {
-            out.push(kind);
-            out.extend_from_slice(itoa::Buffer::new().format(len).as_bytes());
-            out.extend_from_slice(b"\r\n");
-        }
+        _ => push_number(out, kind, len),
     }
+}
+
+fn push_number(out: &mut Vec<u8>, kind: u8, number: impl itoa::Integer) {
+    out.push(kind);
+    out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+    out.extend_from_slice(b"\r\n");
 }
 
 fn push_bulk(out: &mut Vec<u8>, value: &[u8]) {
     // Room for all of it at once, or the line ending would double a buffer that the value just fit.
-    out.reserve(value.len() + 32);
+    out.reserve(value.len() + FRAME_BYTES);
     push_header(out, b'$', value.len());
     out.extend_from_slice(value);
     out.extend_from_slice(b"\r\n");

@@ -14,7 +14,7 @@ use super::buffers::Buffers;
 use crate::commands::eviction::Room;
 use crate::commands::framework::{
     BATCH_REQUESTS, BoxFuture, ClientFlags, CommandError, Counter, Flags, Interrupt, Session,
-    Shared, Stream, TakeOver, reject, run_batch,
+    Shared, Stream, TakeOver, has_timed_out, reject, run_batch,
 };
 use crate::protocol::Limits;
 
@@ -114,7 +114,11 @@ impl<S: Stream> Connection<S> {
     fn poll_turn(&mut self, cx: &mut Context) -> Poll<io::Result<Turn>> {
         let mut buffers = self.buffers.take().unwrap_or_else(Buffers::borrow);
         buffers.reply.set_protocol(self.listed.session.client.protocol());
-        let turn = self.poll_with(cx, &mut buffers);
+        let traffic_bytes = self.traffic_bytes();
+        let mut turn = self.poll_with(cx, &mut buffers);
+        if self.is_idle_too_long(traffic_bytes) && turn.is_pending() {
+            turn = Poll::Ready(Ok(Turn::Close));
+        }
         self.buffers = buffers.give_back();
 
         let session = &mut self.listed.session;
@@ -130,6 +134,26 @@ impl<S: Stream> Connection<S> {
             self.listed.server.eviction.watch_clients(&self.listed.server);
         }
         turn
+    }
+
+    fn traffic_bytes(&self) -> u64 {
+        let activity = &self.listed.session.client.activity;
+        activity.received_bytes.get() + activity.sent_bytes.get()
+    }
+
+    /// Applies `timeout` after a turn. Part of a request or of a reply counts as activity too.
+    fn is_idle_too_long(&mut self, earlier_traffic_bytes: u64) -> bool {
+        let has_moved = self.traffic_bytes() != earlier_traffic_bytes;
+        let Listed { server, session } = &mut *self.listed;
+        session.settings.refresh(&server.settings);
+        if session.settings.timeout == 0 {
+            return false;
+        }
+        let now_ms = server.store.now_ms();
+        if has_moved {
+            session.client.activity.last_active_ms.set(now_ms);
+        }
+        has_timed_out(&session.client, &session.settings, now_ms)
     }
 
     /// Goes round until nothing moves. A request without a pipeline takes two rounds, of which the

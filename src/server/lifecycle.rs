@@ -45,7 +45,8 @@ pub struct Builder {
 
 /// A server running on threads of its own. Dropping it stops it without saving, as a crash would.
 ///
-/// Its methods block, so keep it outside any async runtime.
+/// Its methods block, so keep it outside any async runtime. A panic may leave data half changed, so
+/// a program that embeds it should abort on one, as `cubby` does.
 ///
 /// ```
 /// use std::net::TcpListener;
@@ -108,6 +109,7 @@ impl Builder {
             ));
         }
         settings.choose_parallelism();
+        super::descriptors::fit_clients(&mut settings)?;
 
         let listeners = listeners_for(listener, settings.port, &settings)?;
         let tls_listeners = listeners_for(None, settings.tls_port, &settings)?;
@@ -159,6 +161,8 @@ fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     server.add_service(server.pause.clone());
     crate::commands::diagnostics::Diagnostics::install(server);
     crate::commands::framework::OutputGuard::install(server);
+    server.add_service(Arc::new(crate::commands::framework::IdleGuard::default()));
+    server.add_service(Arc::new(super::descriptors::ClientLimit));
     Ok(())
 }
 

@@ -3,11 +3,13 @@
 mod buffers;
 mod connection;
 mod container;
+mod descriptors;
 mod housekeeping;
 mod lifecycle;
 mod listener;
 mod logging;
 mod metrics;
+mod panics;
 mod process;
 mod scrape;
 mod tls;

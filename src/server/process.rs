@@ -1,4 +1,4 @@
-//! The `cubby` program: its command line, signals, pid file and limits.
+//! The `cubby` program: its command line, signals and pid file.
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -10,11 +10,9 @@ use super::{Server, StartError, logging};
 use crate::commands::framework::{Shared, ShutdownOptions};
 use crate::config::Config;
 
-/// Descriptors needed beside the clients': listeners, runtimes and data files.
-const RESERVED_DESCRIPTORS: usize = 128;
-
 /// Runs the `cubby` program with this process's arguments, until it is shut down.
 pub fn main() -> ExitCode {
+    super::panics::end_the_process();
     match run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -41,12 +39,7 @@ fn run() -> Result<(), Box<dyn std::error::Error>> {
     }
     tracing::info!("Cubby {} is starting, pid {}", env!("CARGO_PKG_VERSION"), std::process::id());
     super::container::advise(&settings);
-    let descriptors = system::raise_descriptor_limit();
-    if descriptors < settings.maxclients + RESERVED_DESCRIPTORS {
-        tracing::warn!(
-            "Only {descriptors} files may be open, too few for maxclients: raise ulimit -n"
-        );
-    }
+    super::descriptors::raise_limit();
 
     // Caught before any client can connect, so that no signal finds data that it would lose.
     let signal_runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
@@ -120,20 +113,5 @@ mod system {
             }
         }
         Ok(())
-    }
-
-    /// Raises the soft limit on open files to the hard one, and returns the limit in force.
-    pub(super) fn raise_descriptor_limit() -> usize {
-        let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-        // SAFETY: each call is given a valid `rlimit` that outlives it.
-        unsafe {
-            libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
-            libc::setrlimit(
-                libc::RLIMIT_NOFILE,
-                &libc::rlimit { rlim_cur: limit.rlim_max, ..limit },
-            );
-            libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
-        }
-        limit.rlim_cur.try_into().unwrap_or(usize::MAX)
     }
 }

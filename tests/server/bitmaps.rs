@@ -15,9 +15,9 @@ fn bits_are_numbered_from_the_top_of_the_first_byte() {
     client.check("TTL k", "100");
     client.check("GETBIT k 4294967295", "0");
     client.check_error("SETBIT k 4294967296 1", "ERR bit offset is not an integer or out of range");
-    client.check("CONFIG SET proto-max-bulk-len 2gb", "OK");
-    client.check("GETBIT k 17179869183", "0");
-    client.check_error("GETBIT k 17179869184", "ERR bit offset");
+    client.check("CONFIG SET proto-max-bulk-len 1gb", "OK");
+    client.check("GETBIT k 8589934591", "0");
+    client.check_error("GETBIT k 8589934592", "ERR bit offset");
     client.check_error("SETBIT k 0 2", "ERR bit is not an integer or out of range");
 }
 

@@ -49,9 +49,13 @@ impl Drop for Process {
     }
 }
 
-fn ping(mut stream: &UnixStream) {
-    stream.write_all(b"PING\r\n").unwrap();
-    assert_eq!(Value::read(&mut BufReader::new(stream)).unwrap().text(), "PONG");
+fn ask(mut stream: &UnixStream, request: &str) -> Value {
+    stream.write_all(request.as_bytes()).unwrap();
+    Value::read(&mut BufReader::new(stream)).unwrap()
+}
+
+fn ping(stream: &UnixStream) {
+    assert_eq!(ask(stream, "PING\r\n").text(), "PONG");
 }
 
 fn run(args: &[&str]) -> Output {
@@ -77,8 +81,24 @@ fn a_signal_stops_it_cleanly() {
 }
 
 #[test]
+fn clients_cannot_take_the_descriptors_that_saving_needs() {
+    let process = Process::start(100, &[]);
+    assert!(process.read("log").contains("maxclients is lowered to 32"));
+    let clients: Vec<_> = (0..100).map(|_| process.connect()).collect();
+    assert_eq!(ask(&clients[99], "").to_string(), "-ERR max number of clients reached");
+    assert_eq!(ask(&clients[31], "SAVE\r\n").to_string(), "OK");
+    let refusal = ask(&clients[0], "CONFIG SET maxclients 33\r\n").to_string();
+    assert!(refusal.ends_with("try with 32"), "{refusal}");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+#[expect(unsafe_code, reason = "a system call that the standard library lacks")]
 fn running_out_of_descriptors_only_delays_new_clients() {
-    let process = Process::start(64, &[]);
+    let process = Process::start(256, &[]);
+    let (pid, limit) = (process.child.id() as i32, libc::rlimit { rlim_cur: 64, rlim_max: 64 });
+    // SAFETY: the call only reads `limit`, which outlives it.
+    assert_eq!(unsafe { libc::prlimit(pid, libc::RLIMIT_NOFILE, &limit, std::ptr::null_mut()) }, 0);
     let mut clients: Vec<_> = (0..80).map(|_| process.connect()).collect();
     eventually("it runs out", || process.read("log").contains("Cannot accept"));
     ping(&clients[0]);

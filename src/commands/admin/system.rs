@@ -15,10 +15,3 @@ pub(super) fn cpu_time() -> (Duration, Duration) {
         |time: libc::timeval| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000);
     (duration(usage.ru_utime), duration(usage.ru_stime))
 }
-
-/// The machine's physical memory.
-pub(super) fn memory_bytes() -> usize {
-    // SAFETY: `sysconf` touches no memory of ours.
-    let read = |name| usize::try_from(unsafe { libc::sysconf(name) }).unwrap_or(0);
-    read(libc::_SC_PHYS_PAGES).saturating_mul(read(libc::_SC_PAGESIZE))
-}

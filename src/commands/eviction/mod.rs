@@ -35,6 +35,8 @@ pub(crate) const OUT_OF_MEMORY: CommandError =
 const MAX_REPAYMENT: f64 = 8.0;
 /// Above the limit, it evicts this much at least.
 const MIN_REPAYMENT_BYTES: usize = 512;
+/// A write that grows a value may pass the limit by this fraction of it, if keys can be evicted.
+const MAX_LEAP_DIVISOR: usize = 4;
 const SLICE_PER_TENACITY: Duration = Duration::from_micros(25);
 /// How long a write rests when it can do nothing to make room.
 const REST: Duration = Duration::from_millis(1);
@@ -133,6 +135,16 @@ impl Eviction {
         };
         session.room = Room::Awaited;
         Some(wait)
+    }
+
+    /// Whether one write may add so much. Where keys are evicted, they make way afterwards.
+    pub(crate) fn allows_growth(&self, server: &Shared, settings: &Settings, bytes: usize) -> bool {
+        let limit_bytes = self.budget.limit_bytes();
+        let leap_bytes = aim_of(settings).map_or(0, |_| limit_bytes / MAX_LEAP_DIVISOR);
+        limit_bytes == 0
+            || is_exempt(server)
+            || bytes <= limit_bytes
+                && self.budget.counted_bytes() + bytes <= limit_bytes + leap_bytes
     }
 
     /// Evicts in the background for about `slice`. Returns whether there is more to do.

@@ -220,6 +220,10 @@ impl Client {
     /// Closes the connection without sending what waits, from any thread.
     pub(crate) fn kill(&self) {
         self.killed.store(true, Ordering::Release);
+        self.wake();
+    }
+
+    pub(super) fn wake(&self) {
         self.mailbox.lock().waker.iter().for_each(Waker::wake_by_ref);
     }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::attention::attend;
+use super::outsized::{max_reply_bytes, reply_too_large};
 use super::{
     BoxFuture, Caller, ClientFlags, Command, CommandError, Condition, Context, Flags, Outcome,
     ReplyMode, Session, Shared, Transaction, authorize, check_state, resolve,
@@ -124,9 +125,10 @@ pub(crate) fn call(
     let started = session.stopwatch.start();
     let (mark, changes_before) = (reply.mark(), txn.changes());
 
+    let outer_bound = reply.begin_bound(max_reply_bytes(&session.settings));
     session.call_depth += 1;
     let mut ctx = Context { server, session, txn, reply, command, propagates_verbatim: true };
-    let outcome = (command.handler)(&mut ctx, args);
+    let mut outcome = (command.handler)(&mut ctx, args);
     let is_write = command.flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE);
     if is_write && ctx.propagates_verbatim && outcome.is_ok() && ctx.txn.changes() != changes_before
     {
@@ -136,6 +138,10 @@ pub(crate) fn call(
 
     if session.call_depth == 0 && !session.effects.is_empty() {
         server.propagation.publish(session);
+    }
+    // Nobody reads the replies of a primary or of the log, whose commands must not fail.
+    if !reply.end_bound(outer_bound) && session.client.acts_as_user() {
+        outcome = outcome.and(Err(reply_too_large(txn.changes() != changes_before)));
     }
     if let Err(error) = &outcome {
         reply.truncate(mark);

@@ -19,7 +19,7 @@ pub(crate) const COMMANDS: &[Command] = &[
 
 /// Refuses to grow a string beyond what a client could send whole.
 fn check_length(ctx: &Context, len: usize) -> Outcome {
-    if len > ctx.settings().proto_max_bulk_len {
+    if len > ctx.max_string_bytes() {
         return Err(CommandError::fixed(
             "ERR string exceeds maximum allowed size (proto-max-bulk-len)",
         ));
@@ -47,6 +47,7 @@ fn overwrite(
 ) -> Outcome {
     let end = offset.saturating_add(bytes.len());
     check_length(ctx, end)?;
+    ctx.check_string_growth(key, end)?;
     let (db, reply) = ctx.split();
     db.edit_bytes(key, end, event, |value| {
         value[offset..end].copy_from_slice(bytes);
@@ -60,6 +61,7 @@ fn append(ctx: &mut Context, args: Args) -> Outcome {
     if let Some(len) = ctx.db().inspect_string(args[1])?.map(length) {
         return overwrite(ctx, args[1], len, args[2], "append");
     }
+    ctx.check_growth(args[2].len())?;
     ctx.db().write_string(args[1], args[2].into(), Expiry::Never, "append");
     ctx.reply.integer(args[2].len());
     Ok(())
