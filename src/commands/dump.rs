@@ -1,5 +1,6 @@
 //! DUMP and RESTORE.
 
+use super::framework::Tally;
 use super::prelude::*;
 use super::{hashes, sets, sorted_sets, streams};
 use crate::config::Settings;
@@ -80,10 +81,12 @@ fn restore(ctx: &mut Context, args: Args) -> Outcome {
     };
     let opened = payload::open(args[3])
         .ok_or(CommandError::fixed("ERR DUMP payload version or checksum are wrong"))?;
-    let value = match opened
-        .value(limits(ctx.settings()), ctx.settings().proto_max_bulk_len)
-        .map_err(|_| BAD_DATA)?
-    {
+    let (mut tally, mut room) = (Tally::new(ctx.server, ctx.session), Ok(()));
+    let decoded = opened.value(limits(ctx.settings()), ctx.max_string_bytes(), |bytes| {
+        room = tally.add(bytes);
+        room.is_ok()
+    });
+    let value = match room.and(decoded.or(Err(BAD_DATA)))? {
         Decoded::Value(value) if value.is_empty() => return Err(BAD_DATA),
         Decoded::Value(value) => value,
         Decoded::Unsupported(what) => {

@@ -2,7 +2,7 @@
 
 use crate::commands::prelude::*;
 use crate::commands::scan::{ScanOf, ScanOptions, parse_cursor};
-use crate::store::{Event, OwnedValue};
+use crate::store::{Event, OwnedValue, Value};
 use crate::text::glob_matches;
 
 /// For the halves of a move, whose events follow the `new` of its second half.
@@ -121,6 +121,12 @@ fn copy(ctx: &mut Context, args: Args) -> Outcome {
         return Err(SAME_OBJECT);
     }
     let wanted = replace || ctx.txn.db(target_db).inspect(to).is_none();
+    let bytes = match ctx.db().peek(from).filter(|_| wanted).map(|item| item.value) {
+        Some(Value::String(text)) => text.bytes().len(),
+        Some(Value::Large(_, large)) => large.memory_bytes(),
+        _ => 0,
+    };
+    ctx.check_growth(bytes)?;
     let source = ctx
         .db()
         .read(from)

@@ -25,6 +25,8 @@ pub(crate) struct Input<'a> {
     checksum: Checksum,
     max_string_bytes: usize,
     compressed: Vec<u8>,
+    /// Is asked before a few bytes of input turn into so many of memory.
+    pub(super) may_expand: Option<&'a mut dyn FnMut(usize) -> bool>,
 }
 
 impl<'a> Input<'a> {
@@ -37,6 +39,7 @@ impl<'a> Input<'a> {
             checksum: checksum(),
             max_string_bytes: max_string_bytes.min(MAX_STRING_BYTES),
             compressed: Vec::new(),
+            may_expand: None,
         }
     }
 
@@ -152,12 +155,19 @@ impl<'a> Input<'a> {
         Ok(None)
     }
 
+    pub(super) fn expand(&mut self, bytes: usize) -> Result<()> {
+        require(self.may_expand.as_mut().is_none_or(|may| may(bytes)), "the value is too large")
+    }
+
     fn append_compressed(&mut self, out: &mut Vec<u8>) -> Result<()> {
         let (compressed_len, len) = (self.number()?, self.number()?);
         let mut compressed = std::mem::take(&mut self.compressed);
         compressed.clear();
         self.append_raw(self.string_len(compressed_len)?, &mut compressed)?;
-        lzf::decompress(&compressed, self.string_len(len)?, out)?;
+        let len = self.string_len(len)?;
+        // It is unpacked, and then copied to where it stays.
+        self.expand(2 * len)?;
+        lzf::decompress(&compressed, len, out)?;
         self.compressed = compressed;
         Ok(())
     }

@@ -41,9 +41,16 @@ pub(crate) fn dump(value: Value, compress: bool) -> Vec<u8> {
 }
 
 impl Opened<'_> {
-    pub(crate) fn value(mut self, limits: Limits, max_string_bytes: usize) -> Result<Decoded> {
+    /// `may_expand` is asked before allocating for what is compressed or shared in the payload.
+    pub(crate) fn value(
+        mut self,
+        limits: Limits,
+        max_string_bytes: usize,
+        mut may_expand: impl FnMut(usize) -> bool,
+    ) -> Result<Decoded> {
         let len = self.body.len() as u64;
         let mut input = Input::new(&mut self.body, max_string_bytes);
+        input.may_expand = Some(&mut may_expand);
         let value_type = input.byte()?;
         let decoded = Decoder::new(self.version, limits).value(&mut input, value_type)?;
         require(input.offset() == len, "bytes follow the value")?;

@@ -21,7 +21,7 @@ pub(super) fn stream(
     for _ in 0..input.number()? {
         let base = input.bytes(&mut buffer)?.try_into().map_err(|_| Error::Damaged(BAD_NODE))?;
         let elements = listpack::parse(input.bytes(&mut buffer)?)?;
-        add_node(&mut builder, u128::from_be_bytes(base).into(), Node(&elements))?;
+        add_node(input, &mut builder, u128::from_be_bytes(base).into(), Node(&elements))?;
     }
     let (len, last_id) = (input.number()?, id(input)?);
     let mut counters =
@@ -96,10 +96,16 @@ impl<'a> Node<'a> {
     }
 }
 
-fn add_node(builder: &mut StreamBuilder, base: StreamId, mut node: Node) -> Result<()> {
+fn add_node(
+    input: &mut Input,
+    builder: &mut StreamBuilder,
+    base: StreamId,
+    mut node: Node,
+) -> Result<()> {
     let (stated_live, _deleted) = (node.integer()?, node.integer()?);
     let names = node.counted(1)?;
     require(node.integer()? == 0, BAD_NODE)?;
+    let names_bytes = names.iter().map(|name| name.bytes().len()).sum();
     let (mut live, mut fields) = (0, Vec::new());
     while !node.0.is_empty() {
         let before = node.0.len();
@@ -110,6 +116,8 @@ fn add_node(builder: &mut StreamBuilder, base: StreamId, mut node: Node) -> Resu
         if flags & HAS_SHARED_NAMES == 0 {
             fields.extend_from_slice(node.counted(2)?);
         } else {
+            // Our blocks may be smaller than this node, and each has its own copy of the names.
+            input.expand(names_bytes)?;
             let pairs = names.iter().zip(node.take(names.len())?);
             fields.extend(pairs.flat_map(|(&name, &value)| [name, value]));
         }

@@ -108,6 +108,7 @@ fn a_reply_too_large_for_memory_becomes_an_error() {
     client.call(&["HSET", "hash", "f", &"x".repeat(MB)]);
     client.check("RPUSH names ig", "1");
     client.check("SADD set member", "1");
+    client.check("CLIENT NO-EVICT ON", "OK");
     client.check("CONFIG SET maxmemory 1", "OK");
     for (command, repeated) in
         [("MGET", " big"), ("HMGET hash", " f"), ("SORT_RO names BY no", " GET b*")]

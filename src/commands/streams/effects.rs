@@ -73,6 +73,9 @@ impl Member<'_> {
         work: impl FnOnce(&mut Visit) -> R,
     ) -> Result<R, CommandError> {
         let mut changes = Changes { is_propagated: ctx.is_propagating(), ..Changes::default() };
+        if changes.is_propagated {
+            self.check_room_for_claims(ctx)?;
+        }
         let now_ms = ctx.now_ms();
         let (db, reply) = ctx.split();
         let edit = |group: &mut Group, log: &Log, changed: &mut bool| {
@@ -104,6 +107,19 @@ impl Member<'_> {
             }
         }
         Ok(result)
+    }
+
+    /// Each claim that is propagated repeats the names, so long ones must fit once for every entry.
+    fn check_room_for_claims(self, ctx: &mut Context) -> Outcome {
+        const LONG_NAMES_BYTES: usize = 1024;
+        let names_bytes = self.key.len() + self.group.len() + self.name.len();
+        if names_bytes < LONG_NAMES_BYTES {
+            return Ok(());
+        }
+        let stream = ctx.db().peek_as::<Stream>(self.key)?.unwrap_or_default();
+        let pending = stream.group(self.group).map_or(0, Group::pending_len);
+        let most_claims = stream.log().counters.len as usize + pending;
+        ctx.check_growth(names_bytes.saturating_mul(most_claims))
     }
 
     fn propagate_claims(self, ctx: &mut Context, changes: &Changes, last_id: StreamId) {
