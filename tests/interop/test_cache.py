@@ -1,7 +1,6 @@
 """The memory limit, which needs a process of its own."""
 
 import contextlib
-from pathlib import Path
 
 import pytest
 
@@ -9,11 +8,6 @@ from support.resp import ServerError, encode
 from support.servers import wait_until
 
 MB = 1 << 20
-
-
-def peak_resident_bytes(server):
-    lines = Path(f"/proc/{server.process.pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM:"))
 
 
 def write(client, prefix, total_bytes, value_bytes):
@@ -29,7 +23,7 @@ def test_resident_memory_stays_at_the_limit_and_the_cache_stays_full(start):
     for value_bytes in [700, 20_000, 1500, 150_000]:
         write(client, value_bytes, 70 * MB, value_bytes)
         assert client("DBSIZE") * value_bytes > 40 * MB
-    assert peak_resident_bytes(server) <= 1.05 * 64 * MB
+    assert server.status_bytes("VmHWM") <= 1.05 * 64 * MB
 
 
 def test_deleting_makes_room_under_noeviction(start):

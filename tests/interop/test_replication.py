@@ -1,33 +1,23 @@
 """Cubby follows each peer and each peer follows Cubby, while commands of every family change the data."""
 
-import importlib
 import os
-import pkgutil
 import subprocess
 
 import pytest
 
-from differential import families
-from differential.check import Check
 from differential.dice import Dice
+from differential.mixed import mixed_commands
+from support.replicas import await_copy, contents, is_linked
 from support.servers import wait_until
 
 PEERS = ["redis7", "redis8", "valkey9"]
-FAMILIES = [
-    importlib.import_module(f"{families.__name__}.{module.name}") for module in pkgutil.iter_modules(families.__path__)
-]
 ROUNDS = int(os.environ.get("REPLICATION_ROUNDS", "8"))
 BALLAST_DB, BALLAST_KEYS = 9, 5000
 LIBRARY = "#!lua name={0}\nredis.register_function('{0}', function(keys) return redis.call('INCR', keys[1]) end)"
 
 
 def write_round(primary, dice):
-    commands = []
-    for family in FAMILIES:
-        for _ in range(30):
-            step = family.step(dice)
-            checks = step if isinstance(step, list) and isinstance(step[0], Check) else [step]
-            commands += [check.words if isinstance(check, Check) else check for check in checks]
+    commands = mixed_commands(dice, 30)
     # The ballast must stay, to make the sync last. And a peer does not tell any replica that a
     # BITFIELD which failed has lengthened its string.
     commands = [words for words in commands if words[0] != "FLUSHALL" and "FAIL" not in words]
@@ -35,34 +25,6 @@ def write_round(primary, dice):
     commands += [("MULTI",), ("INCR", "rounds"), ("HINCRBYFLOAT", "sums", "f", 0.1), ("EXEC",)]
     commands += [("EVAL", script, 1, "drawn"), ("FCALL", "early", 1, "calls"), ("SET", "brief", 1, "PX", 1)]
     primary.pipeline(commands)
-
-
-def stream_contents(client, key):
-    groups = {}
-    for fields in client("XINFO", "GROUPS", key):
-        group = dict(zip(fields[::2], fields[1::2], strict=True))
-        pending = [entry[:2] for entry in client("XPENDING", key, group[b"name"], "-", "+", 10**6)]
-        groups[group[b"name"]] = group[b"last-delivered-id"], pending
-    return client("XRANGE", key, "-", "+"), groups
-
-
-def contents(client, key):
-    match client("TYPE", key):
-        case b"string":
-            value = client("GET", key)
-            # Each server fills a HyperLogLog's cached count as it is read.
-            return value[:8] + value[16:] if value.startswith(b"HYLL") else value
-        case b"list":
-            return client("LRANGE", key, 0, -1)
-        case b"set":
-            return sorted(client("SMEMBERS", key))
-        case b"hash":
-            items = client("HGETALL", key)
-            return dict(zip(items[::2], items[1::2], strict=True))
-        case b"zset":
-            items = client("ZRANGE", key, 0, -1, "WITHSCORES")
-            return list(zip(items[::2], map(float, items[1::2]), strict=True))
-    return stream_contents(client, key)
 
 
 def data_of(server):
@@ -75,15 +37,8 @@ def data_of(server):
     return data | {"ballast": client("DBSIZE"), "libraries": sorted(it[1] for it in client("FUNCTION", "LIST"))}
 
 
-def is_linked(client):
-    info = client.info("replication")
-    assert info.get("repl_apply_failures", "0") == "0", info
-    return info["master_link_status"] == "up"
-
-
 def assert_copied(writer, primary, replica):
-    offset, reader = int(writer.info("replication")["master_repl_offset"]), replica.connect()
-    wait_until(lambda: is_linked(reader) and int(reader.info("replication")["slave_repl_offset"]) >= offset)
+    await_copy(writer, replica.connect())
     ours, theirs = data_of(replica), data_of(primary)
     assert ours.keys() == theirs.keys()
     for key, expected in theirs.items():

@@ -85,6 +85,11 @@ class Server:
     def connect(self) -> Connection:
         return Connection(self.port)
 
+    def status_bytes(self, field: str) -> int:
+        """A size that the kernel reports for the process, such as `VmRSS`."""
+        lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
+        return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(f"{field}:"))
+
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()

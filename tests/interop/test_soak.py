@@ -1,0 +1,7 @@
+"""A short form of the soak."""
+
+from soak import soak
+
+
+def test_data_stays_equal_and_memory_flat(start):
+    soak(start, rounds=100, maxmemory_mb=12, seed=1)
