@@ -3,6 +3,8 @@
 mod commands;
 mod config;
 pub mod dict;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 pub mod memory;
 mod persistence;
 mod protocol;

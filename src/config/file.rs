@@ -13,6 +13,10 @@ const MAX_FILE_BYTES: u64 = 16 << 20;
 /// The directives of the file at `path`, in order.
 pub(super) fn directives(path: &Path) -> Result<Vec<Directive>, ConfigError> {
     let text = read_text(path).map_err(|cause| ConfigError::new(path.display(), cause))?;
+    directives_in(&text, path)
+}
+
+pub(super) fn directives_in(text: &str, path: &Path) -> Result<Vec<Directive>, ConfigError> {
     let mut directives = Vec::new();
     for (index, line) in text.lines().enumerate() {
         let place = format!("{}:{}", path.display(), index + 1);
@@ -46,6 +50,10 @@ pub(crate) fn read_text(path: &Path) -> io::Result<String> {
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(too_large());
     }
+    Ok(decode(&bytes))
+}
+
+pub(super) fn decode(bytes: &[u8]) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
         String::from_utf16_lossy(&units)
@@ -54,9 +62,9 @@ pub(crate) fn read_text(path: &Path) -> io::Result<String> {
     let text = match bytes[..] {
         [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes),
-        _ => String::from_utf8_lossy(&bytes).into_owned(),
+        _ => String::from_utf8_lossy(bytes).into_owned(),
     };
-    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+    text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n")
 }
 
 /// Makes `text` the file's content, all at once and durably, keeping its permissions. A symbolic

@@ -57,12 +57,15 @@ impl Config {
         args: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<Self, ConfigError> {
         let (file, flags) = flags::parse(args.into_iter().map(Into::into).collect())?;
+        let mut directives = file.as_deref().map(file::directives).transpose()?.unwrap_or_default();
+        directives.extend(flags);
+        let file = file.and_then(|path| std::path::absolute(path).ok());
+        Ok(Self { file, ..Self::from_directives(directives)? })
+    }
+
+    pub(super) fn from_directives(directives: Vec<Directive>) -> Result<Self, ConfigError> {
         let mut loader = Loader::default();
-        if let Some(path) = file {
-            loader.apply_all(file::directives(&path)?, 0)?;
-            loader.config.file = std::path::absolute(path).ok();
-        }
-        loader.apply_all(flags, 0)?;
+        loader.apply_all(directives, 0)?;
         let config = loader.config;
         config.settings.validate().map_err(|cause| ConfigError::new("settings", cause))?;
         Ok(config)

@@ -4,6 +4,8 @@ mod address;
 mod file;
 mod flags;
 mod foreign;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 pub(crate) mod kinds;
 mod live;
 mod load;

@@ -5,31 +5,10 @@ use proptest::prelude::*;
 use redis_protocol::resp2::encode::encode;
 use redis_protocol::resp2::types::{OwnedFrame, Resp2Frame};
 
-use super::{Limits, ProtocolError, RequestReader, encode_request};
-
-type Request = Vec<Vec<u8>>;
+use super::{Limits, RequestReader, encode_request};
+use crate::fuzzing::requests::read;
 
 const LIMITS: Limits = Limits { max_bulk_bytes: 1 << 29, authenticated: true };
-
-fn read(stream: &[u8], read_bytes: usize) -> (Vec<Request>, Result<(), ProtocolError>) {
-    let mut reader = RequestReader::default();
-    let mut requests = Vec::new();
-    for piece in stream.chunks(read_bytes) {
-        reader.buffer().extend_from_slice(piece);
-        loop {
-            let outcome = reader.parse(LIMITS, 3);
-            if reader.queued() > 0 {
-                requests.push(reader.request(0).iter().map(|arg| arg.to_vec()).collect());
-                reader.consume(1);
-            } else if outcome.is_err() {
-                return (requests, outcome);
-            } else {
-                break;
-            }
-        }
-    }
-    (requests, Ok(()))
-}
 
 proptest! {
     #[test]
@@ -46,14 +25,14 @@ proptest! {
             encode_request(&mut ours, request);
         }
         prop_assert_eq!(&ours, &theirs);
-        prop_assert_eq!(read(&theirs, read_bytes), (requests, Ok(())));
+        prop_assert_eq!(read(&theirs, read_bytes, LIMITS), (requests, Ok(())));
     }
 
     #[test]
     fn the_outcome_does_not_depend_on_how_bytes_arrive(
         stream in r#"(\*|\$|-|0|1|2|\r\n|\r\n|\n|a| |"|'|\\){1,40}"#,
     ) {
-        prop_assert_eq!(read(stream.as_bytes(), 1), read(stream.as_bytes(), 1000));
+        prop_assert_eq!(read(stream.as_bytes(), 1, LIMITS), read(stream.as_bytes(), 1000, LIMITS));
     }
 }
 

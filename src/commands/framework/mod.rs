@@ -34,7 +34,7 @@ mod service;
 mod session;
 mod shared;
 mod stats;
-#[cfg(test)]
+#[cfg(any(test, fuzzing))]
 pub(crate) mod testing;
 #[cfg(test)]
 mod tests;

@@ -17,7 +17,8 @@ struct Recorder(Mutex<Vec<String>>);
 impl EffectSink for Recorder {
     fn append(&self, effects: &[Effect]) -> u64 {
         let show = |effect: &Effect| {
-            let lines = str::from_utf8(effect.encoded).unwrap().lines();
+            let text = String::from_utf8_lossy(effect.encoded);
+            let lines = text.lines();
             format!("{}:{}", effect.db, Vec::from_iter(lines.skip(2).step_by(2)).join(" "))
         };
         self.0.lock().push(Vec::from_iter(effects.iter().map(show)).join("; "));
@@ -52,10 +53,14 @@ impl Bench {
     /// Runs the words of `line`, and returns the reply in RESP.
     pub(crate) fn run(&mut self, line: &str) -> String {
         let args = Vec::from_iter(line.split_whitespace().map(str::as_bytes));
+        String::from_utf8_lossy(&self.call(&args)).into_owned()
+    }
+
+    pub(crate) fn call(&mut self, args: &[&[u8]]) -> Vec<u8> {
         let mut reply = Reply::default();
         // An error is in the reply too.
-        let _ = execute(&self.server, &mut self.session, &mut reply, &args);
-        String::from_utf8_lossy(reply.as_bytes()).into_owned()
+        let _ = execute(&self.server, &mut self.session, &mut reply, args);
+        reply.as_bytes().to_vec()
     }
 
     /// The groups of effects since the last call, each like `0:SET a 1; 2:DEL b`.

@@ -6,6 +6,8 @@
 //! ```
 
 mod folder;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod manifest;
 mod reader;
 mod replay;

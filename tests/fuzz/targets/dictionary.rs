@@ -1,0 +1,4 @@
+//! See `dictionary` in `src/fuzzing`.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| cubby::fuzzing::dictionary(input));
