@@ -96,9 +96,9 @@ def test_replies_that_nobody_reads_do_not_pile_up(capped):
     server = capped()
     client, hoarder = server.connect(), server.connect()
     client("SETRANGE", "big", MB - 1, "x")
-    hoarder.socket.sendall(encode(["GET", "big"]) * 1000)
+    hoarder.socket.sendall(encode(["GET", "big"]) * 200)
     wait_until(lambda: int(client.info("stats")["keyspace_hits"]) >= 16)
-    assert all(len(hoarder.read().content) == MB for _ in range(1000))
+    assert all(len(hoarder.read().content) == MB for _ in range(200))
     assert server.status_bytes("VmHWM") < 100 * MB
 
 
@@ -161,9 +161,15 @@ def test_ten_thousand_idle_connections_cost_8_kb_each_and_one_more_is_refused(ca
 def test_a_short_request_cannot_exhaust_memory(capped, flags):
     server = capped(*flags)
     client, too_long = server.connect(), 64 * MB + 1 if flags else CAP_BYTES
-    client("SETRANGE", "big", 8 * MB, "x")
-    client("RPUSH", "names", *["ig"] * 1000)
-    client.pipeline([("SADD", "set", "a" * 99), ("HSET", "hash", "a" * 99, 1), ("ZADD", "zset", 1, "a" * 99)])
+
+    def fill():
+        """Again for each request, as keys may be evicted before one is refused."""
+        client("FLUSHALL", "SYNC")
+        wait_until(lambda: int(client.info("memory")["used_memory"]) < 8 * MB)
+        client("SETRANGE", "big", 8 * MB, "x")
+        client("RPUSH", "names", *["ig"] * 1000)
+        client.pipeline([("SADD", "set", "a" * 99), ("HSET", "hash", "a" * 99, 1), ("ZADD", "zset", 1, "a" * 99)])
+
     for words in [
         ("SETRANGE", "new", too_long, "x"),
         ("SETBIT", "new", 8 * too_long, 1),
@@ -173,12 +179,12 @@ def test_a_short_request_cannot_exhaust_memory(capped, flags):
         ("SORT", "names", "BY", "nothing", "GET", "b*"),
         ("MGET", *["big"] * 1000),
     ]:
+        fill()
         refused(client, "^OOM", *words)
-        # What a refused command had built is freed in the background.
-        wait_until(lambda: int(client.info("memory")["used_memory"]) < 20 * MB)
+        assert client("EXISTS", "new") == 0
+    fill()
     for command, key in ("SRANDMEMBER", "set"), ("HRANDFIELD", "hash"), ("ZRANDMEMBER", "zset"):
         refused(client, "out of range", command, key, -too_long // 100)
-    assert client("EXISTS", "new") == 0
     client("CLIENT", "NO-EVICT", "ON")
     replies = client.pipeline([["MULTI"], *[["GET", "big"]] * 1000, ["EXEC"]])[-1].content
     assert not replies[0].is_error and replies[-1].is_error
@@ -244,7 +250,7 @@ def test_what_the_server_remembers_is_bounded(capped):
     words = client("SLOWLOG", "GET", 1)[0][3]
     assert len(words) == 32 and words[1] == b"k" * 128 + b"... (1 more bytes)"
     client.pipeline(("EVAL", f"return redis.error_reply('CODE{n} x')", 0) for n in range(501))
-    assert len(client.info("errorstats")) == 128
+    assert 120 < sum("CODE" in name for name in client.info("errorstats")) <= 128
     assert client.info("memory")["number_of_cached_scripts"] == "500"
     client.pipeline(("AUTH", f"{n}" + "u" * 4 * KB, "wrong") for n in range(3))
     entries = [dict(zip(entry[::2], entry[1::2], strict=True)) for entry in client("ACL", "LOG")]

@@ -141,10 +141,10 @@ impl Eviction {
     pub(crate) fn allows_growth(&self, server: &Shared, settings: &Settings, bytes: usize) -> bool {
         let limit_bytes = self.budget.limit_bytes();
         let leap_bytes = aim_of(settings).map_or(0, |_| limit_bytes / MAX_LEAP_DIVISOR);
+        let taken_bytes = self.budget.held_bytes().saturating_sub(memory::usage().spare_bytes);
         limit_bytes == 0
             || is_exempt(server)
-            || bytes <= limit_bytes
-                && self.budget.counted_bytes() + bytes <= limit_bytes + leap_bytes
+            || bytes <= limit_bytes && taken_bytes + bytes <= limit_bytes + leap_bytes
     }
 
     /// Evicts in the background for about `slice`. Returns whether there is more to do.
