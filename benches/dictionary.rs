@@ -4,15 +4,15 @@
 //! default) to twice as many, and then churns it. Both run the same loops on the same keys, each in
 //! a process of its own so that the resident memory is its alone.
 
+mod common;
+
 use std::hint::black_box;
 use std::ops::Range;
-use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use cubby::dict::KickMap;
+use common::{Hashbrown, independent, key, measure_apart, wasted_bits};
+use cubby::dict::{Dictionary, KickMap};
 use cubby::memory::resident_bytes;
-
-type Hashbrown = hashbrown::HashMap<u64, u32>;
 
 /// Sizes measured after the first, evenly across the doubling.
 const STEPS: u64 = 5;
@@ -23,11 +23,8 @@ const BATCH: usize = 16;
 /// Runs of the slowest-insert measurement. A stall that is the map's own recurs in each.
 const STALL_ROUNDS: usize = 2;
 
-trait Map {
+trait Map: Dictionary {
     fn empty() -> Self;
-    fn put(&mut self, key: u64, payload: u32);
-    fn find(&self, key: u64) -> Option<u32>;
-    fn delete(&mut self, key: u64) -> bool;
     /// Announces a lookup. hashbrown has no way to.
     fn announce(&self, _key: u64) {}
 }
@@ -37,18 +34,6 @@ impl Map for KickMap {
         Self::new(64, 32)
     }
     #[inline(always)]
-    fn put(&mut self, key: u64, payload: u32) {
-        self.insert(key, payload.into());
-    }
-    #[inline(always)]
-    fn find(&self, key: u64) -> Option<u32> {
-        self.get(key).map(|payload| payload as u32)
-    }
-    #[inline(always)]
-    fn delete(&mut self, key: u64) -> bool {
-        self.remove(key).is_some()
-    }
-    #[inline(always)]
     fn announce(&self, key: u64) {
         self.prefetch(key);
     }
@@ -56,27 +41,8 @@ impl Map for KickMap {
 
 impl Map for Hashbrown {
     fn empty() -> Self {
-        Self::new()
+        Self::default()
     }
-    #[inline(always)]
-    fn put(&mut self, key: u64, payload: u32) {
-        self.insert(key, payload);
-    }
-    #[inline(always)]
-    fn find(&self, key: u64) -> Option<u32> {
-        self.get(&key).copied()
-    }
-    #[inline(always)]
-    fn delete(&mut self, key: u64) -> bool {
-        self.remove(&key).is_some()
-    }
-}
-
-/// The key numbered `index`. Distinct and random-looking, with no array of keys to weigh.
-#[inline(always)]
-fn key(index: u64) -> u64 {
-    let mixed = index.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    (mixed ^ mixed >> 29).wrapping_mul(0xd6e8_feb8_6659_fd93)
 }
 
 fn nanoseconds_each(count: u64, work: impl FnOnce()) -> f64 {
@@ -85,19 +51,12 @@ fn nanoseconds_each(count: u64, work: impl FnOnce()) -> f64 {
     start.elapsed().as_secs_f64() * 1e9 / count as f64
 }
 
-/// One lookup after another, free to overlap.
-#[inline(never)]
-fn independent(map: &impl Map, keys: &[u64]) -> u64 {
-    keys.iter().map(|&key| map.find(key).map_or(0, |payload| u64::from(payload) + 1)).sum()
-}
-
 /// Each key depends on the last answer, so that lookups cannot overlap.
 #[inline(never)]
 fn chained(map: &impl Map, keys: &[u64]) -> u64 {
     let zero = black_box(0);
-    keys.iter().fold(0, |sum, &key| {
-        sum + map.find(key ^ (sum & zero)).map_or(0, |payload| u64::from(payload) + 1)
-    })
+    keys.iter()
+        .fold(0, |sum, &key| sum + map.get(key ^ (sum & zero)).map_or(0, |payload| payload + 1))
 }
 
 /// Each batch is announced and then looked up, as the server does.
@@ -125,17 +84,11 @@ fn lookup_ns(
     (0..LOOKUP_ROUNDS).map(round).fold(f64::INFINITY, f64::min)
 }
 
-/// Resident bits for each key beyond `log2 C(2^64, len) + 32 len`.
-fn wasted_bits(bytes: usize, len: u64) -> f64 {
-    let len = len as f64;
-    8.0 * bytes as f64 / len - (64.0 - len.log2() + std::f64::consts::LOG2_E + 32.0)
-}
-
 fn slowest_insert<M: Map>(len: u64) -> Duration {
     let mut map = M::empty();
     let (mut slowest, mut before) = (Duration::ZERO, Instant::now());
     for index in 0..len {
-        map.put(key(index), index as u32);
+        map.insert(key(index), index);
         let after = Instant::now();
         slowest = slowest.max(after - before);
         before = after;
@@ -154,7 +107,7 @@ fn measure<M: Map>(first_len: u64) {
     for step in 0..=STEPS {
         let target = first_len + first_len * step / STEPS;
         insert_total_ns += nanoseconds_each(1, || {
-            (len..target).for_each(|index| map.put(key(index), index as u32));
+            (len..target).for_each(|index| _ = map.insert(key(index), index));
         });
         len = target;
         let size = format!("{:.1}M", len as f64 / 1e6);
@@ -176,8 +129,8 @@ fn measure<M: Map>(first_len: u64) {
     report("miss ns", lookup_ns(keys, len..2 * len, false, |keys| independent(&map, keys)));
     let churn_ns = nanoseconds_each(len, || {
         for index in 0..len {
-            assert!(map.delete(key(index)));
-            map.put(key(len + index), index as u32);
+            assert!(map.remove(key(index)).is_some());
+            map.insert(key(len + index), index);
         }
     });
     report("remove and insert ns", churn_ns);
@@ -191,20 +144,14 @@ fn measure<M: Map>(first_len: u64) {
     report("slowest insert µs", slowest.as_secs_f64() * 1e6);
 }
 
-/// Runs this program again to measure `map`.
 fn figures_of(map: &str, millions: f64) -> Vec<(String, f64)> {
     eprintln!("measuring {map}");
-    let output = Command::new(std::env::current_exe().expect("the benchmark's own path"))
-        .args([map, &millions.to_string()])
-        .stderr(Stdio::inherit())
-        .output()
-        .expect("the benchmark can start itself");
-    assert!(output.status.success(), "measuring {map} failed");
-    let parse = |line: &str| {
-        let (name, figure) = line.split_once('\t')?;
-        Some((name.to_owned(), figure.parse().ok()?))
-    };
-    String::from_utf8_lossy(&output.stdout).lines().filter_map(parse).collect()
+    let mut figures = Vec::new();
+    measure_apart(map, millions, |line| {
+        let (name, figure) = line.split_once('\t').expect("a name and a figure");
+        figures.push((name.to_owned(), figure.parse().expect("a figure")));
+    });
+    figures
 }
 
 fn main() {
