@@ -214,6 +214,25 @@ fn a_value_of_many_pieces_survives_a_restart() {
     check_filled(&mut client, 10_000);
 }
 
+#[test]
+fn the_log_replays_to_the_very_same_values() {
+    let dir = tempfile::tempdir().unwrap();
+    let open = || TestServer::start_in(dir.path(), &["--appendonly", "yes"]).unwrap();
+    let server = open();
+    let mut client = server.connect();
+    await_reply(&mut client, "DBSIZE", "0");
+    client.check("RT.RESERVE rt 300 8 DELETABLE", "OK");
+    client.check("EVAL 'return redis.call(\"BF.ADD\", KEYS[1], 1)' 1 bf", "1");
+    fill(&mut client, 0..300);
+    client.check("RT.DEL rt item7", "1");
+    let before = dumps(&mut client);
+    drop(server);
+    let server = open();
+    let mut client = server.connect();
+    await_reply(&mut client, "DBSIZE", "3");
+    assert!(dumps(&mut client) == before);
+}
+
 /// What `keyless-1.rdb` holds: stages, long fingerprints, a backyard, rounds and collisions.
 fn build_fixture(client: &mut Client) {
     client.check("BF.RESERVE bf 0.01 50 SEED 1", "OK");
