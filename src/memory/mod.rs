@@ -21,7 +21,7 @@ mod slab;
 
 pub use accounting::{CountingAllocator, resident_bytes};
 pub(crate) use accounting::{
-    Usage, release_spare, release_spare_if_idle, trim_general_heap, unmanaged_bytes, usage,
+    release_spare, release_spare_if_idle, trim_general_heap, unmanaged_bytes, usage,
 };
 pub(crate) use block::Block;
 pub(crate) use ceiling::{container_limit_bytes, obtainable_bytes};

@@ -12,7 +12,7 @@ use tokio::sync::oneshot;
 
 use super::files::{Lock, Replacement};
 use super::load::{Expired, Loaded, Loading};
-use super::snapshot::{self, Haste};
+use super::snapshot::{self, Occasion};
 use super::status::Status;
 use crate::commands::framework::{
     BoxFuture, Condition, Info, Section, Service, Shared, ShutdownOptions,
@@ -93,7 +93,7 @@ impl Saver {
         let (path, mut changes) = (snapshot_path(&server.settings.current()), 0);
         let written = self.claim(&path).and_then(|()| {
             let mut sink = Cancellable { file: Replacement::create(&path)?, saver: self };
-            snapshot::write(server, &mut sink, Haste::Urgent, |txn| {
+            snapshot::write(server, &mut sink, Occasion::Usual, |txn| {
                 changes = txn.stats().counters.changes;
                 at_instant();
                 server.services().iter().flat_map(|service| service.snapshot_fields()).collect()

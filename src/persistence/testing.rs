@@ -8,10 +8,10 @@ use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
 use super::load::{Expired, LoadError, Loaded, Loading};
-use super::snapshot::{self, Haste};
-use crate::commands::framework::{Session, Shared, execute};
+use super::snapshot::{self, Occasion};
+use crate::commands::framework::testing::execute;
+use crate::commands::framework::{Session, Shared};
 use crate::config::Settings;
-use crate::protocol::Reply;
 use crate::rdb::{activity_times, payload};
 use crate::store::testing::random_value;
 use crate::store::types::hash::Hash;
@@ -40,9 +40,7 @@ impl Bench {
     }
 
     pub(super) fn call(&mut self, args: &[&[u8]]) -> Vec<u8> {
-        let mut reply = Reply::default();
-        _ = execute(&self.server, &mut self.session, &mut reply, args);
-        reply.as_bytes().to_vec()
+        execute(&self.server, &mut self.session, args)
     }
 
     pub(super) fn run(&mut self, line: &str) -> Vec<u8> {
@@ -79,7 +77,7 @@ impl Bench {
 
     pub(super) fn snapshot(&self) -> Vec<u8> {
         let mut file = Vec::new();
-        snapshot::write(&self.server, &mut file, Haste::Patient, |_| Vec::new()).unwrap();
+        snapshot::write(&self.server, &mut file, Occasion::Usual, |_| Vec::new()).unwrap();
         file
     }
 

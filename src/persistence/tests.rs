@@ -9,7 +9,7 @@ use fastrand::Rng;
 use super::files::faults::{Fault, inject};
 use super::load::{Expired, Loading};
 use super::saver::Saver;
-use super::snapshot::{self, Haste};
+use super::snapshot::{self, Occasion};
 use super::testing::{Bench, contents_of};
 use crate::commands::framework::Service;
 use crate::commands::saving::Saves;
@@ -25,12 +25,13 @@ fn small() -> Bench {
 fn loading_gives_the_fields_and_stops_at_the_end() {
     let (original, mut file) = (small(), Vec::new());
     let fields = |_: &mut crate::store::Txn| vec![("offset".into(), b"42".to_vec())];
-    snapshot::write(&original.server, &mut file, Haste::Patient, fields).unwrap();
+    snapshot::write(&original.server, &mut file, Occasion::Usual, fields).unwrap();
     file.extend(b"what follows");
     for buffer_bytes in [1, 7, 1 << 20] {
         let (copy, mut source) = (Bench::new(), BufReader::with_capacity(buffer_bytes, &file[..]));
         let loaded = Loading::begin(&copy.server).snapshot(&mut source, Expired::Drop).unwrap();
-        assert_eq!((loaded.field("offset"), loaded.keys), (Some("42"), 6));
+        assert!(loaded.aux.contains(&("offset".into(), b"42".to_vec())));
+        assert_eq!(loaded.keys, 6);
         assert_eq!(std::io::read_to_string(source).unwrap(), "what follows");
         assert_eq!(copy.contents(), original.contents());
     }

@@ -8,4 +8,6 @@ mod request_tests;
 
 pub(crate) use number::{DoubleText, parse_f64, parse_i64, parse_u64};
 pub(crate) use reply::{Protocol, Reply, encode_request};
-pub(crate) use request::{ArgList, Args, Limits, ProtocolError, RequestReader};
+#[cfg(any(test, fuzzing))]
+pub(crate) use request::ProtocolError;
+pub(crate) use request::{ArgList, Args, Limits, RequestReader};

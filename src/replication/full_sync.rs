@@ -13,7 +13,7 @@ use super::replicas::Stage;
 use super::{HEARTBEAT, Replication};
 use crate::commands::framework::Shared;
 use crate::persistence::files;
-use crate::persistence::snapshot::{self, Haste};
+use crate::persistence::snapshot::{self, Occasion};
 
 const CHUNK_BYTES: usize = 64 << 10;
 /// How many chunks may lie between the snapshot's thread and the connection.
@@ -98,7 +98,7 @@ impl Job {
         cut: &RefCell<Option<Cut>>,
         write: impl FnMut(&[u8]) -> io::Result<()>,
     ) -> io::Result<()> {
-        snapshot::write(&self.server, &mut Sink(write), Haste::Urgent, |_| {
+        snapshot::write(&self.server, &mut Sink(write), Occasion::Usual, |_| {
             cut.replace(self.cut());
             cut.borrow()
                 .as_ref()

@@ -64,7 +64,7 @@ pub(crate) use text::{Text, canonical_integer};
 pub use txn::Txn;
 pub(crate) use uses::{Tracking, Use};
 pub use value::WrongType;
-pub(crate) use value::{Draft, Item, Kind, Layout, OwnedValue, Value, View};
+pub(crate) use value::{Draft, Item, Kind, OwnedValue, Value, View};
 
 use maintenance::{Tidying, Upkeep};
 use observer::Observers;

@@ -67,15 +67,15 @@ pub(super) struct Duty {
 pub(super) struct Turns {
     taken: Mutex<bool>,
     released: Condvar,
-    urgent_waiters: AtomicUsize,
+    waiters: AtomicUsize,
 }
 
 /// The right to take a snapshot. Hold it until every part has been swept.
 pub(crate) struct Turn<'s>(&'s Turns);
 
 impl Turn<'_> {
-    pub(crate) fn is_urgently_awaited(&self) -> bool {
-        self.0.urgent_waiters.load(Relaxed) > 0
+    pub(crate) fn is_awaited(&self) -> bool {
+        self.0.waiters.load(Relaxed) > 0
     }
 }
 
@@ -88,13 +88,13 @@ impl Drop for Turn<'_> {
 
 impl Store {
     /// Blocks until no other snapshot is under way.
-    pub(crate) fn await_snapshot_turn(&self, urgent: bool) -> Turn<'_> {
+    pub(crate) fn await_snapshot_turn(&self) -> Turn<'_> {
         let turns = &self.snapshot_turns;
-        turns.urgent_waiters.fetch_add(urgent.into(), Relaxed);
+        turns.waiters.fetch_add(1, Relaxed);
         let mut taken = turns.taken.lock();
         turns.released.wait_while(&mut taken, |taken| *taken);
         *taken = true;
-        turns.urgent_waiters.fetch_sub(urgent.into(), Relaxed);
+        turns.waiters.fetch_sub(1, Relaxed);
         Turn(turns)
     }
 

@@ -6,12 +6,12 @@ use super::attention::attend;
 use super::outsized::{max_reply_bytes, reply_too_large};
 use super::{
     BoxFuture, Caller, ClientFlags, Command, CommandError, Condition, Context, Flags, Outcome,
-    ReplyMode, Session, Shared, Transaction, authorize, check_state, resolve,
+    ReplyMode, Session, Shared, Transaction, authorize, check_state,
 };
 use crate::commands::diagnostics::monitor::check_monitor_mode;
 use crate::commands::pubsub;
 use crate::protocol::{ArgList, Args, Reply};
-use crate::store::{ShardSet, Txn};
+use crate::store::Txn;
 
 /// What becomes of a request that was not refused.
 pub(crate) enum Admission {
@@ -176,33 +176,5 @@ pub(crate) fn call_together(
     if !session.effects.is_empty() {
         server.propagation.publish(session);
     }
-    outcome
-}
-
-/// Resolves, locks and calls, without `admit`: for commands that the server itself issues or
-/// replays. The calling thread must hold no shard.
-pub(crate) fn execute(
-    server: &Arc<Shared>,
-    session: &mut Session,
-    reply: &mut Reply,
-    args: Args,
-) -> Outcome {
-    let command = resolve(args).inspect_err(|error| reject(session, reply, None, error))?;
-    if !command.accepts_arg_count(args.len()) {
-        let error = CommandError::arity(command.name);
-        reject(session, reply, Some(command), &error);
-        return Err(error);
-    }
-    let shards = command.shards_needed(server, session, args);
-    let mut txn = loop {
-        match server.blocking.try_lock(server, session, shards, server.store.now_ms()) {
-            Some(txn) => break txn,
-            // Waits for the script to end.
-            None => drop(server.store.lock(ShardSet::ALL, 0)),
-        }
-    };
-    let outcome = call(server, session, &mut txn, reply, command, args);
-    drop(txn);
-    server.blocking.serve(server, session, shards);
     outcome
 }

@@ -5,10 +5,21 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tokio::runtime::{Builder, Runtime};
 
-use super::{Effect, EffectSink, Session, Shared, Targets, execute};
+use super::{Effect, EffectSink, Session, Shared, Targets, call, resolve};
 use crate::config::Settings;
-use crate::protocol::Reply;
+use crate::protocol::{Args, Reply};
 use crate::store::{Clock, Store};
+
+/// Runs a well-formed request without admitting it, and returns its reply or error in RESP.
+pub(crate) fn execute(server: &Arc<Shared>, session: &mut Session, args: Args) -> Vec<u8> {
+    let (command, mut reply) = (resolve(args).unwrap(), Reply::default());
+    let shards = command.shards_needed(server, session, args);
+    let mut txn = server.store.lock(shards, server.store.now_ms());
+    _ = call(server, session, &mut txn, &mut reply, command, args);
+    drop(txn);
+    server.blocking.serve(server, session, shards);
+    reply.as_bytes().to_vec()
+}
 
 /// Keeps each group of effects as text.
 #[derive(Default)]
@@ -57,10 +68,7 @@ impl Bench {
     }
 
     pub(crate) fn call(&mut self, args: &[&[u8]]) -> Vec<u8> {
-        let mut reply = Reply::default();
-        // An error is in the reply too.
-        let _ = execute(&self.server, &mut self.session, &mut reply, args);
-        reply.as_bytes().to_vec()
+        execute(&self.server, &mut self.session, args)
     }
 
     /// The groups of effects since the last call, each like `0:SET a 1; 2:DEL b`.

@@ -39,12 +39,6 @@ pub(crate) struct Loaded {
     pub(crate) bytes: u64,
 }
 
-impl Loaded {
-    pub(crate) fn field(&self, name: &str) -> Option<&str> {
-        str::from_utf8(&self.aux.iter().find(|(known, _)| known == name)?.1).ok()
-    }
-}
-
 #[derive(Debug, thiserror::Error)]
 #[error("at offset {offset}: {cause}")]
 pub(crate) struct LoadError {

@@ -32,7 +32,7 @@ use tail::Tail;
 
 use super::load::Loading;
 use super::saver::Saver;
-use super::snapshot::Haste;
+use super::snapshot::Occasion;
 use crate::commands::framework::{Condition, EffectSink, Shared, Targets};
 use crate::config::Settings;
 use crate::store::Clock;
@@ -101,7 +101,7 @@ impl AppendLog {
             saver.load(server, loading).map_err(io::Error::other)?;
             self.turn_on(server, folder.clone())?;
             let epoch = self.tail.state.lock().epoch;
-            rewrite::rewrite(server, &self.tail, &folder, epoch, Haste::AfterLoad)
+            rewrite::rewrite(server, &self.tail, &folder, epoch, Occasion::AfterLoad)
                 .map_err(naming(&folder.path))?;
             tracing::info!("Began an append-only log in {}", folder.path.display());
         }
@@ -170,7 +170,7 @@ impl AppendLog {
         let server = server.clone();
         let spawned = folder.and_then(|folder| {
             thread::Builder::new().name("cubby-rewrite".into()).spawn(move || {
-                let outcome = rewrite::rewrite(&server, &log.tail, &folder, epoch, Haste::Urgent);
+                let outcome = rewrite::rewrite(&server, &log.tail, &folder, epoch, Occasion::Usual);
                 drop(folder);
                 let is_excused = server.has_partial_data() || server.is_stopping();
                 let failure = outcome.as_ref().err();

@@ -20,7 +20,7 @@ use super::manifest::Manifest;
 use super::tail::Tail;
 use crate::commands::framework::Shared;
 use crate::persistence::files::Replacement;
-use crate::persistence::snapshot::{self, Haste};
+use crate::persistence::snapshot::{self, Occasion};
 
 struct Rewrite<'a> {
     tail: &'a Tail,
@@ -40,7 +40,7 @@ pub(super) fn rewrite(
     tail: &Tail,
     folder: &Arc<Folder>,
     epoch: u64,
-    haste: Haste,
+    occasion: Occasion,
 ) -> io::Result<()> {
     let old = folder.read_manifest()?;
     if old.is_empty() {
@@ -53,7 +53,7 @@ pub(super) fn rewrite(
     let mut rewrite = Rewrite { tail, folder, epoch, old, new, must_switch, base, base_bytes: 0 };
     // Writers wait for the sync at the cut, so leave little for it. A failure ends the epoch.
     _ = tail.flush();
-    let written = snapshot::write(server, &mut rewrite, haste, |_| {
+    let written = snapshot::write(server, &mut rewrite, occasion, |_| {
         let mut state = tail.state.lock();
         if state.is_enabled && state.epoch == epoch {
             state.cut_here();

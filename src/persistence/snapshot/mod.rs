@@ -34,18 +34,16 @@ const BUDGET_DIVISOR: usize = 128;
 const MIN_BUDGET_BYTES: usize = 4 * rdb::PIECE_BYTES;
 const MAX_BUDGET_BYTES: usize = 16 << 20;
 
-/// What to do about another snapshot that is under way.
+/// Why a snapshot is taken.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Haste {
-    /// Wait for it to end.
-    Patient,
-    /// Make it spool the rest of its data, so as not to wait for its sink.
-    Urgent,
-    /// There is none: the caller has loaded all the data, and clients still get LOADING.
+pub(crate) enum Occasion {
+    Usual,
+    /// The caller has loaded all the data, and clients still get LOADING.
     AfterLoad,
 }
 
 /// Writes a snapshot to `sink`, and flushes that. Blocks, so it needs a thread that holds no shard.
+/// A snapshot that is under way first spools the rest of its data, so its sink delays nobody.
 ///
 /// `at_instant` runs with every shard locked, at the instant that the snapshot shows, and gives
 /// more fields for it to carry. To call a snapshot off, make the sink fail. It also fails if data
@@ -53,11 +51,11 @@ pub(crate) enum Haste {
 pub(crate) fn write(
     server: &Shared,
     sink: &mut dyn Write,
-    haste: Haste,
+    occasion: Occasion,
     at_instant: impl FnOnce(&mut Txn) -> Vec<AuxField>,
 ) -> io::Result<()> {
     let (store, settings) = (&server.store, server.settings.current());
-    let turn = store.await_snapshot_turn(haste == Haste::Urgent);
+    let turn = store.await_snapshot_turn();
     thread::scope(|scope| {
         // The thread comes first: once keys are unsaved, nothing may keep them from being swept.
         let (start, started) = channel::<Sweeper>();
@@ -66,7 +64,7 @@ pub(crate) fn write(
 
         let locking_began = std::time::Instant::now();
         let mut txn = store.lock(ShardSet::ALL, store.now_ms());
-        if (server.has_partial_data() && haste != Haste::AfterLoad) || server.is_stopping() {
+        if (server.has_partial_data() && occasion != Occasion::AfterLoad) || server.is_stopping() {
             return Err(io::Error::other("the data is incomplete, or the server is stopping"));
         }
         let stats = txn.stats();

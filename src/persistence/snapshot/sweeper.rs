@@ -14,7 +14,7 @@ use crate::store::{Orphan, Part, Turn};
 
 /// Each step handles about one leaf of the dictionary.
 const STEPS_PER_LOCK: usize = 8;
-/// How soon a sweeper that waits for its sink notices a stop, or an urgent snapshot behind it.
+/// How soon a sweeper that waits for its sink notices a stop, or another snapshot behind it.
 const POLL: Duration = Duration::from_millis(50);
 
 pub(super) struct Sweeper<'s> {
@@ -91,7 +91,7 @@ impl<'s> Sweeper<'s> {
                     || !state.wanted.is_empty()
                     || state.orphan_bytes > 0
                     || state.has_flushed_parts
-                    || self.turn.is_urgently_awaited();
+                    || self.turn.is_awaited();
                 // A writer that finished the key under way left chunks that only this thread can send.
                 let has_remainder =
                     state.underway.as_ref().is_some_and(|key| key.remainder.is_some());

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::{Haste, write};
+use super::{Occasion, write};
 use crate::commands::framework::{Condition, resolve, write_delay};
 use crate::persistence::testing::{Bench, contents_of};
 use crate::store::{Delay, ShardSet};
@@ -84,7 +84,7 @@ fn writers_that_cannot_wait_leave_the_instant_whole() {
             }
             Ok(())
         });
-        write(&server, &mut sink, Haste::Patient, |_| Vec::new()).unwrap();
+        write(&server, &mut sink, Occasion::Usual, |_| Vec::new()).unwrap();
         assert!(contents_of(&sink.0) == expected, "with {writes_per_chunk} writes a chunk");
         assert!(contents_of(&bench.snapshot()) == bench.contents(), "the next snapshot");
     }
@@ -111,7 +111,7 @@ fn a_huge_key_may_change_while_it_is_half_written() {
             }
             Ok(())
         });
-        write(&server, &mut sink, Haste::Patient, |_| Vec::new()).unwrap();
+        write(&server, &mut sink, Occasion::Usual, |_| Vec::new()).unwrap();
         assert!(contents_of(&sink.0) == expected, "{change}");
     }
 }
@@ -123,7 +123,7 @@ fn delay_of(bench: &Bench, line: &str) -> Option<Delay> {
 }
 
 #[test]
-fn a_stalled_sink_holds_up_no_writer_and_no_urgent_snapshot() {
+fn a_stalled_sink_holds_up_no_writer_and_no_other_snapshot() {
     let mut bench = filled(&mut Rng::with_seed(3));
     bench.run("SWAPDB 0 5");
     bench.run("SWAPDB 0 1");
@@ -135,7 +135,7 @@ fn a_stalled_sink_holds_up_no_writer_and_no_urgent_snapshot() {
             _ = (stalled.send(()), resumed.recv());
             Ok(())
         });
-        write(&server, &mut sink, Haste::Patient, |_| Vec::new()).map(|()| sink.0)
+        write(&server, &mut sink, Occasion::Usual, |_| Vec::new()).map(|()| sink.0)
     });
     is_stalled.recv().unwrap();
     assert!(delay_of(&bench, "LLEN list0").is_none(), "a reader goes on");
@@ -148,9 +148,9 @@ fn a_stalled_sink_holds_up_no_writer_and_no_urgent_snapshot() {
         }
         bench.run(&line);
     }
-    let mut urgent = Vec::new();
-    write(&bench.server, &mut urgent, Haste::Urgent, |_| Vec::new()).unwrap();
-    assert!(contents_of(&urgent) == bench.contents());
+    let mut second = Vec::new();
+    write(&bench.server, &mut second, Occasion::Usual, |_| Vec::new()).unwrap();
+    assert!(contents_of(&second) == bench.contents());
     drop(resume);
     assert!(contents_of(&slow.join().unwrap().unwrap()) == expected);
     assert_eq!(bench.folder.path().read_dir().unwrap().count(), 0, "the spool has no name");
@@ -167,7 +167,7 @@ fn a_failed_snapshot_leaves_the_next_one_complete() {
             writes_left = writes_left.checked_sub(1).ok_or(io::ErrorKind::BrokenPipe)?;
             Ok(())
         });
-        let error = write(&server, &mut sink, Haste::Patient, |_| Vec::new()).unwrap_err();
+        let error = write(&server, &mut sink, Occasion::Usual, |_| Vec::new()).unwrap_err();
         assert_eq!(error.kind(), io::ErrorKind::BrokenPipe);
     }
     assert!(contents_of(&bench.snapshot()) == bench.contents());

@@ -84,17 +84,6 @@ impl<'s> Db<'s> {
         }
     }
 
-    /// The database's number.
-    pub(crate) fn index(&self) -> usize {
-        self.index
-    }
-
-    /// The transaction's instant, in Unix time.
-    #[inline]
-    pub(crate) fn now_ms(&self) -> u64 {
-        self.now_ms
-    }
-
     #[inline]
     fn guard_index(&self, shard: usize) -> usize {
         assert!(self.locked.contains(shard), "the key's shard is not locked");
