@@ -250,7 +250,9 @@ impl<S: Stream> Connection<S> {
     fn read(&mut self, cx: &mut Context, buffers: &mut Buffers) -> io::Result<bool> {
         // A writer that outruns eviction is slowed down, instead of filling its buffer.
         let session = &self.listed.session;
-        if self.input_ended || session.room == Room::Awaited && session.interrupt.is_some() {
+        if self.input_ended
+            || matches!(session.room, Room::Awaited { .. }) && session.interrupt.is_some()
+        {
             return Ok(false);
         }
         let Poll::Ready(bytes) = buffers.poll_read(cx, &mut self.stream)? else {

@@ -57,8 +57,8 @@ pub(crate) struct Eviction {
 pub(crate) enum Room {
     #[default]
     Enough,
-    /// It waits for eviction.
-    Awaited,
+    /// It waits for eviction, and has done this much of its own part.
+    Awaited { paid_bytes: usize },
     /// Memory is full and nothing can be evicted.
     Lacking,
 }
@@ -93,12 +93,12 @@ impl Eviction {
         flags: Flags,
         args: Args,
     ) -> Option<BoxFuture<()>> {
-        session.room = Room::Enough;
+        let before = std::mem::take(&mut session.room);
         // A script that declares nothing about itself has only the second flag.
         if !flags.intersects(Flags::DENYOOM | Flags::MAY_REPLICATE) || self.budget.is_ample() {
             return None;
         }
-        self.make_scarce_room(server, session, args)
+        self.make_scarce_room(server, session, before, args)
     }
 
     #[inline(never)]
@@ -106,6 +106,7 @@ impl Eviction {
         &self,
         server: &Shared,
         session: &mut Session,
+        before: Room,
         args: Args,
     ) -> Option<BoxFuture<()>> {
         self.watch_clients(server);
@@ -123,17 +124,25 @@ impl Eviction {
         }
         let slice = SLICE_PER_TENACITY * settings.maxmemory_eviction_tenacity;
         let may_run = || !budget.is_exceeded() || !is_futile && budget.fits_ceiling(request_bytes);
-        let is_done = |paid_bytes| paid_bytes > owed_bytes && may_run();
+        // A large write pays over several turns. Let off, it would meet the limit and wait far longer.
+        let mut paid_bytes = if let Room::Awaited { paid_bytes } = before { paid_bytes } else { 0 };
+        let is_done = |step_bytes| {
+            paid_bytes += step_bytes;
+            paid_bytes > owed_bytes && may_run()
+        };
         let wait: BoxFuture<()> = match self.work(server, settings, slice, is_done) {
             Relief::Exhausted if budget.is_exceeded() => {
                 session.room = Room::Lacking;
                 return None;
             }
+            Relief::Progress(_) if paid_bytes < owed_bytes && budget.depth() > 0.0 => {
+                Box::pin(tokio::task::yield_now())
+            }
             _ if may_run() || server.store.is_stalled() => return None,
             Relief::Later => Box::pin(tokio::time::sleep(REST)),
             _ => Box::pin(tokio::task::yield_now()),
         };
-        session.room = Room::Awaited;
+        session.room = Room::Awaited { paid_bytes };
         Some(wait)
     }
 
@@ -159,21 +168,20 @@ impl Eviction {
         matches!(relief, Relief::Progress(_)) && budget.is_exceeded()
     }
 
-    /// Takes steps until their worth in bytes satisfies `is_done`, or the slice is over. Returns the
-    /// outcome of the last.
+    /// Takes steps until the slice is over or `is_done`, which is told each one's worth in bytes.
+    /// Returns the outcome of the last.
     fn work(
         &self,
         server: &Shared,
         settings: &Settings,
         slice: Duration,
-        is_done: impl Fn(usize) -> bool,
+        mut is_done: impl FnMut(usize) -> bool,
     ) -> Relief {
-        let (aim, mut started, mut paid_bytes) = (aim_of(settings), None, 0);
+        let (aim, mut started) = (aim_of(settings), None);
         let relief = loop {
             let relief = self.step(server, aim);
             let Relief::Progress(bytes) = relief else { break relief };
-            paid_bytes += bytes;
-            if is_done(paid_bytes)
+            if is_done(bytes)
                 || self.budget.depth() == 0.0
                 || started.get_or_insert_with(Instant::now).elapsed() >= slice
             {
