@@ -210,18 +210,18 @@ fn swapdb(ctx: &mut Context, args: Args) -> Outcome {
 }
 
 fn flushdb(ctx: &mut Context, args: Args) -> Outcome {
-    ctx.txn.flush(ctx.session.db, frees_lazily(args)?);
+    ctx.txn.flush(ctx.session.db, frees_lazily(args, ctx.settings().lazyfree_lazy_user_flush)?);
     ctx.ok()
 }
 
 fn flushall(ctx: &mut Context, args: Args) -> Outcome {
-    let lazily = frees_lazily(args)?;
+    let lazily = frees_lazily(args, ctx.settings().lazyfree_lazy_user_flush)?;
     (0..ctx.settings().databases).for_each(|db| ctx.txn.flush(db, lazily));
     ctx.ok()
 }
 
-fn frees_lazily(args: Args) -> Result<bool, CommandError> {
+fn frees_lazily(args: Args, by_default: bool) -> Result<bool, CommandError> {
     let mut options = Cursor::new(&args[1..]);
-    let lazily = options.eat_one_of(&[("SYNC", false), ("ASYNC", true)]).unwrap_or(true);
+    let lazily = options.eat_one_of(&[("SYNC", false), ("ASYNC", true)]).unwrap_or(by_default);
     options.finish().map(|()| lazily)
 }

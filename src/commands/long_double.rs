@@ -75,6 +75,15 @@ impl LongDouble {
     }
 }
 
+/// Reads a double such as `0x1.8p3`, unless only rounding would make it infinite or zero.
+#[cold]
+pub(crate) fn parse_hexadecimal(text: &[u8]) -> Option<f64> {
+    memchr::memchr2(b'x', b'X', text)?;
+    let exact = LongDouble::parse(text)?;
+    let value = exact.to_f64();
+    (value.is_finite() && (value != 0.0 || exact.0.is_zero())).then_some(value)
+}
+
 fn without_sign(text: &str) -> &str {
     text.strip_prefix(['+', '-']).unwrap_or(text)
 }

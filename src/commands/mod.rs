@@ -64,6 +64,7 @@ const FAMILIES: &[(Group, &[Command])] = &[
     (Group::Server, diagnostics::latency::COMMANDS),
     (Group::Server, diagnostics::monitor::COMMANDS),
     (Group::Server, diagnostics::slow_log::COMMANDS),
+    (Group::Server, admin::absent::COMMANDS),
     (Group::Server, admin::lolwut::COMMANDS),
     (Group::Server, admin::command::COMMANDS),
     (Group::Server, admin::config::COMMANDS),

@@ -6,7 +6,6 @@ use std::ops::Range;
 use super::acl;
 use super::framework::{ClientFlags, Session, Shared, Tally};
 use super::prelude::*;
-use crate::protocol::parse_f64;
 use crate::store::types::element::{self, Elements};
 use crate::store::types::hash::Hash;
 use crate::store::types::list::{End, List};
@@ -268,8 +267,8 @@ fn score(weight: Text, is_lenient: bool) -> Result<f64, CommandError> {
     let score = match weight {
         Text::Integer(integer) => Some(integer as f64),
         _ if is_lenient && weight.bytes().is_empty() => Some(0.0),
-        _ if is_lenient => parse_f64(weight.bytes().trim_ascii_start()),
-        _ => parse_f64(&weight.bytes()),
+        _ if is_lenient => weight.bytes().trim_ascii_start().to_f64().ok(),
+        _ => weight.bytes().to_f64().ok(),
     };
     // Adding zero makes the two zeros one.
     (score.map(|score| score + 0.0))

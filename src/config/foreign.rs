@@ -22,6 +22,8 @@ const REFUSED: &[(&str, &[&str], &str)] = &[
     ("socket-mark-id", &["0"], "sockets are not marked"),
     ("rdb-del-sync-files", &["no"], "Cubby never deletes a snapshot"),
     ("shutdown-on-sig*", &["default"], "a signal always acts as a plain SHUTDOWN"),
+    ("hide-user-data-from-log", &["no"], "errors in loading and replication name their keys"),
+    ("tls-auto-reload-interval", &["0"], "certificates are read again on CONFIG SET only"),
     ("tls-*key-file-pass", &[""], "private keys must be stored unencrypted"),
     ("tls-ciphers", &["", "default"], "TLS 1.2 always uses ECDHE with AES-GCM or ChaCha20"),
     ("tls-cluster", &["no"], "MIGRATE does not use TLS"),
@@ -31,17 +33,17 @@ const REFUSED: &[(&str, &[&str], &str)] = &[
 /// Patterns of the directives that are safe to go on without.
 const MEANINGLESS: &str = "
     active-defrag-* activedefrag activerehashing active-expire-effort jemalloc-bg-thread
-    lazyfree-* *-lazy-flush hz dynamic-hz io-threads* prefetch-batch-max-size hash-seed
+    *-lazy-flush hz dynamic-hz io-threads* prefetch-batch-max-size hash-seed
     sanitize-dump-payload max-new-*-per-cycle events-per-io-thread
     always-show-logo set-proc-title proc-title-template locale-collate supervised syslog-*
-    crash-*-enabled hide-user-data-from-log log-timestamp-format ignore-warnings
+    crash-*-enabled log-timestamp-format ignore-warnings
     oom-score-adj* disable-thp *cpulist mptcp rdma-* availability-zone cluster-*
     extended-redis-compatibility enable-debug-command enable-module-command commandlog-*
     propagation-error-behavior dual-channel-replication-enabled import-mode
     tls-dh-params-file tls-session-cache-*
-    rdb-*
-    aof-*
-    repl-* replica-* slave-*
+    rdb-key-save-delay key-load-delay rdb-version-check *-incremental-fsync aof-disable-auto-gc
+    repl-diskless-* repl-disable-tcp-nodelay repl-mptcp replica-full-sync-buffer-limit
+    replica-ignore-disk-write-errors slot-migration-* vset-force-single-threaded-execution
 ";
 
 pub(super) fn judge(name: &str, value: &str) -> Verdict {

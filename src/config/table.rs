@@ -186,6 +186,16 @@ settings! {
     lfu_decay_time: u32 = Int(0, MAX_INT), "1";
     /// A replica leaves eviction to its primary. Only yes is accepted.
     replica_ignore_maxmemory: () = Choice(&[("yes", ())]), "yes", ["slave-ignore-maxmemory"];
+    /// FLUSHDB and FLUSHALL free memory in the background, unless given SYNC.
+    lazyfree_lazy_user_flush: bool = YesNo, "yes";
+    /// Has no effect: a large collection that is deleted is always freed in the background.
+    lazyfree_lazy_user_del: bool = YesNo, "yes";
+    /// Has no effect: a large collection that is overwritten is always freed in the background.
+    lazyfree_lazy_server_del: bool = YesNo, "yes";
+    /// Has no effect: a large collection that expires is always freed in the background.
+    lazyfree_lazy_expire: bool = YesNo, "yes";
+    /// Has no effect: a large collection that is evicted is always freed in the background.
+    lazyfree_lazy_eviction: bool = YesNo, "yes";
 
     // Scripts
 

@@ -65,6 +65,7 @@ fn a_bad_line_is_named() {
         (&b"port 70000"[..], "port: argument must be between 0 and 65535 inclusive, not \"70000\""),
         (b"port 1 2", "port: takes one value, but has 2"),
         (b"prot 1", "prot: no such setting; see cubby --help"),
+        (b"replica-read-onyl no", "replica-read-onyl: no such setting"),
         (b"requirepass \"a", "unbalanced quotes"),
         (b"requirepass p\xe4ss", "the line is not valid Unicode; save the file as UTF-8"),
         (b"cluster-enabled YES", "cluster-enabled: cannot be honoured: Cubby has no cluster mode"),

@@ -11,6 +11,8 @@ NO_KEYS = ("keys", 0, 0, 0)
 DELIBERATE = {
     # It needs its keys' shards, which a script holds.
     "watch": {b"allow_busy"},
+    # One row stands for all its subcommands, some of which scripts may not call.
+    "cluster": {b"noscript"},
     # These serve only to route requests in a cluster.
     "migrate": {NO_KEYS, ("keys", 3, 3, 1)},
     "sort_ro": {b"movablekeys"},

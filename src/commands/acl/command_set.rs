@@ -3,14 +3,16 @@
 use super::error::Flaw;
 use crate::commands::framework::registry;
 use crate::commands::prelude::*;
+use crate::text::glob_matches;
 
-/// Commands of Redis and Valkey that Cubby lacks. Rules may name them, to no effect, so that
-/// existing ACL files load; any other unknown name is a mistake.
+/// Patterns of the commands of Redis and Valkey that Cubby lacks. Rules may name them, to no effect,
+/// so that existing ACL files load; any other unknown name is a mistake.
 const FOREIGN: &str = "
-    asking cluster clusterscan readonly readwrite restore-asking commandlog debug failover module
+    cluster|* clusterscan restore-asking commandlog commandlog|* failover
     client|capa client|import-source memory|malloc-stats script|debug msetex xackdel xdelex
     hexpire hexpireat hexpiretime hpexpire hpexpireat hpexpiretime hpersist httl hpttl
     hgetdel hgetex hsetex
+    vadd vcard vdim vemb vgetattr vinfo vismember vlinks vrandmember vrem vsetattr vsim
 ";
 
 #[derive(Clone)]
@@ -101,9 +103,6 @@ impl CommandSet {
     }
 }
 
-/// Whether `name` is in [`FOREIGN`], or is a subcommand of one that is.
 fn is_foreign(name: &str) -> bool {
-    let parent = name.split_once('|').map_or(name, |(parent, _)| parent);
-    let is_listed = |name| FOREIGN.split_whitespace().any(|foreign| foreign == name);
-    is_listed(name) || (is_listed(parent) && registry().find(parent.as_bytes()).is_none())
+    FOREIGN.split_whitespace().any(|pattern| glob_matches(pattern.as_bytes(), name.as_bytes()))
 }

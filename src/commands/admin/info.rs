@@ -164,6 +164,10 @@ fn stats(ctx: &Context, info: &mut Info) {
     info.field("keyspace_hits", store.counters.hits);
     info.field("keyspace_misses", store.counters.misses);
     info.field("dictionary_rebuilds", store.rebuilds);
+    // Dashboards chart these. Snapshots do not fork, and MIGRATE keeps no connection.
+    for name in ["total_forks", "latest_fork_usec", "migrate_cached_sockets"] {
+        info.field(name, 0);
+    }
 }
 
 fn cpu(_: &Context, info: &mut Info) {

@@ -1,5 +1,6 @@
 //! Commands that inspect and steer the server and its clients.
 
+pub(super) mod absent;
 pub(super) mod client;
 pub(super) mod client_list;
 pub(super) mod command;

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
 use super::CommandError;
+use crate::commands::long_double::parse_hexadecimal;
 use crate::protocol::{Args, parse_f64, parse_i64};
 
 /// How much of an argument an error message repeats.
@@ -33,7 +34,7 @@ pub(crate) trait Arg {
         count.ok_or(CommandError::NOT_POSITIVE)
     }
 
-    /// A double or an infinity, never NaN.
+    /// A double, decimal or hexadecimal, or an infinity. Never NaN.
     fn to_f64(&self) -> Result<f64, CommandError>;
 
     /// The start of the argument as text, for an error message.
@@ -51,7 +52,7 @@ impl Arg for [u8] {
     }
 
     fn to_f64(&self) -> Result<f64, CommandError> {
-        parse_f64(self).ok_or(CommandError::NOT_A_FLOAT)
+        parse_f64(self).or_else(|| parse_hexadecimal(self)).ok_or(CommandError::NOT_A_FLOAT)
     }
 
     fn shown(&self) -> Cow<'_, str> {

@@ -78,7 +78,8 @@ impl<'a> Bounds<'a> {
 /// A bound is read more leniently than a score: it may overflow, and nothing means zero.
 fn score_cut(arg: &[u8], is_upper: bool) -> Option<Cut<'static>> {
     let (text, excludes) = arg.strip_prefix(b"(").map_or((arg, false), |text| (text, true));
-    let score: f64 = if text.is_empty() { 0.0 } else { str::from_utf8(text).ok()?.parse().ok()? };
+    let decimal = if text.is_empty() { Ok(0.0) } else { str::from_utf8(text).ok()?.parse() };
+    let score: f64 = decimal.ok().or_else(|| text.to_f64().ok())?;
     (!score.is_nan()).then(|| Cut::at_score(score, is_upper != excludes))
 }
 
