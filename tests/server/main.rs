@@ -7,6 +7,7 @@ mod acl_files;
 mod admin;
 mod bitmaps;
 mod blocking;
+mod compatibility;
 mod connection;
 mod diagnostics;
 mod dump;

@@ -86,6 +86,9 @@ fn resp3_nests_pairs_and_has_doubles() {
     client.check("ZRANGE z 1 1 WITHSCORES", "[['m1', ,1]]");
     client.check("ZPOPMAX z", "['m5', ,5]");
     client.check("ZPOPMAX z 1", "[['m4', ,4]]");
+    client.check("MULTI", "OK");
+    client.check("ZRANGE z 1 1 WITHSCORES", "QUEUED");
+    client.check("EXEC", "[[['m1', ,1]]]");
     resp2.check("ZPOPMIN z 2", "['m0', '0', 'm1', '1']");
     resp2.check("ZMPOP 2 none z MAX COUNT 9", "['z', [['m3', '3'], ['m2', '2']]]");
     resp2.check("ZMPOP 1 z MIN", "*nil");
