@@ -22,7 +22,6 @@ const REFUSED: &[(&str, &[&str], &str)] = &[
     ("socket-mark-id", &["0"], "sockets are not marked"),
     ("rdb-del-sync-files", &["no"], "Cubby never deletes a snapshot"),
     ("shutdown-on-sig*", &["default"], "a signal always acts as a plain SHUTDOWN"),
-    ("hide-user-data-from-log", &["no"], "errors in loading and replication name their keys"),
     ("tls-auto-reload-interval", &["0"], "certificates are read again on CONFIG SET only"),
     ("tls-*key-file-pass", &[""], "private keys must be stored unencrypted"),
     ("tls-ciphers", &["", "default"], "TLS 1.2 always uses ECDHE with AES-GCM or ChaCha20"),
@@ -36,7 +35,7 @@ const MEANINGLESS: &str = "
     *-lazy-flush hz dynamic-hz io-threads* prefetch-batch-max-size hash-seed
     sanitize-dump-payload max-new-*-per-cycle events-per-io-thread
     always-show-logo set-proc-title proc-title-template locale-collate supervised syslog-*
-    crash-*-enabled log-timestamp-format ignore-warnings
+    crash-*-enabled hide-user-data-from-log log-timestamp-format ignore-warnings
     oom-score-adj* disable-thp *cpulist mptcp rdma-* availability-zone cluster-*
     extended-redis-compatibility enable-debug-command enable-module-command commandlog-*
     propagation-error-behavior dual-channel-replication-enabled import-mode

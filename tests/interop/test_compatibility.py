@@ -28,7 +28,7 @@ def test_a_peers_other_settings_start_the_server_with_one_warning(start, peer, t
         words = [word.decode() for word in server.connect()("CONFIG", "GET", "*")]
         return dict(zip(words[::2], words[1::2], strict=True))
 
-    theirs = settings(start(peer, *(["--hide-user-data-from-log", "no"] if peer == "valkey9" else [])))
+    theirs = settings(start(peer))
     foreign = theirs.keys() - settings(start("cubby")).keys()
     config = tmp_path / "peer.conf"
     config.write_text("".join(f'{name} "{theirs[name]}"\n' for name in foreign))
