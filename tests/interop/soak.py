@@ -71,7 +71,7 @@ def write_round(mixer: Connection, cache: Connection, dice: Dice, number: int) -
 
 
 def data_of(server: Server) -> dict[tuple[int, bytes], Any]:
-    data = {}
+    data: dict[tuple[int, bytes], Any] = {}
     with contextlib.closing(server.connect()) as client:
         for db in range(DATABASES):
             client("SELECT", db)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator
+from math import inf
 from typing import Any
 
 from support.resp import Connection, Word, Words, as_bytes
@@ -37,7 +38,7 @@ def _commands(rng: random.Random) -> Iterator[Words]:
     groups["long"] = [rng.randbytes(length) for length in lengths]
     groups["repetitive"] = ["abc" * 9000, "z" * 200_000]
     for name, elements in groups.items():
-        scores = [rng.choice(["inf", "-inf", 0, rng.randrange(99), rng.uniform(-1e20, 1e20)]) for _ in elements]
+        scores = [rng.choice([inf, -inf, 0, rng.randrange(99), rng.uniform(-1e20, 1e20)]) for _ in elements]
         yield from (["SET", f"string:{name}:{index}", element] for index, element in enumerate(elements[:100]))
         yield ["RPUSH", f"list:{name}", *elements]
         yield ["SADD", f"set:{name}", *elements]
