@@ -7,6 +7,10 @@ use clap::{Arg, Command};
 use super::load::{ConfigError, Directive};
 use super::{SETTINGS, Setting};
 
+const USAGE: &str = "cubby [FILE] [--SETTING VALUE]...    Runs the server
+       cubby estimate DUMP                  Shows the memory that a Redis dump needs in Cubby
+       cubby health                         Asks a running server whether it is ready";
+
 /// Splits the arguments after the program's name into the file and the directives.
 ///
 /// A flag takes every word up to the next flag, and `-::1` is a word; so this is not left to clap.
@@ -63,11 +67,14 @@ fn command() -> Command {
     Command::new("cubby")
         .version(env!("CARGO_PKG_VERSION"))
         .about(env!("CARGO_PKG_DESCRIPTION"))
-        .override_usage("cubby [FILE] [--SETTING VALUE]...")
+        .override_usage(USAGE)
         .next_line_help(true)
         .arg(
             Arg::new("FILE")
                 .help("A configuration file in redis.conf's format. Flags override it."),
         )
         .args(SETTINGS.iter().map(flag))
+        .args(["requirepass-file", "masterauth-file"].map(|name| {
+            Arg::new(name).long(name).value_name("PATH").help("Reads that password from a file.")
+        }))
 }

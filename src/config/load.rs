@@ -1,11 +1,11 @@
-//! Builds the settings from the defaults, the file and the flags, in that order.
+//! Builds the settings from the defaults, the environment, the file and the flags, in that order.
 
 use std::collections::{BTreeSet, HashMap};
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use super::foreign::{self, Verdict};
-use super::{Setting, Settings, Traits, file, flags};
+use super::{Setting, Settings, Traits, environment, file, flags};
 
 const MAX_INCLUDE_DEPTH: usize = 16;
 
@@ -52,12 +52,14 @@ pub(crate) struct Directive {
 }
 
 impl Config {
-    /// Reads a command line without the program's name: an optional file, then flags.
+    /// Reads a command line without the program's name: an optional file, then flags. These
+    /// override the few `CUBBY_` environment variables.
     pub fn from_args(
         args: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<Self, ConfigError> {
         let (file, flags) = flags::parse(args.into_iter().map(Into::into).collect())?;
-        let mut directives = file.as_deref().map(file::directives).transpose()?.unwrap_or_default();
+        let mut directives = environment::directives(|name| std::env::var_os(name))?;
+        directives.extend(file.as_deref().map(file::directives).transpose()?.unwrap_or_default());
         directives.extend(flags);
         let file = file.and_then(|path| std::path::absolute(path).ok());
         Ok(Self { file, ..Self::from_directives(directives)? })
@@ -98,7 +100,15 @@ impl Loader {
                         self.apply_all(file::directives(&path)?, depth + 1)?;
                     }
                 }
-                ("include", _) => return Err(fail("takes one path")),
+                ("requirepass-file" | "masterauth-file", [path]) => {
+                    let path = self.config.settings.path(path);
+                    environment::read_password(&path)
+                        .and_then(|word| self.apply(name.trim_end_matches("-file"), &[word]))
+                        .map_err(|cause| fail(&cause))?;
+                }
+                ("include" | "requirepass-file" | "masterauth-file", _) => {
+                    return Err(fail("takes one path"));
+                }
                 ("user", _) => self.config.users.push(Directive { place, name, words }),
                 _ => self.apply(&name, &words).map_err(|cause| fail(&cause))?,
             }

@@ -1,6 +1,7 @@
 //! Settings: one table that serves flags, the configuration file, CONFIG and `--help`.
 
 mod address;
+mod environment;
 mod file;
 mod flags;
 mod foreign;

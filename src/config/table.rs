@@ -64,10 +64,12 @@ settings! {
     unixsocketperm: u32 = Mode, "0", FIXED;
     /// Port of the Prometheus endpoint, /metrics, on the bind addresses; 0 for none.
     metrics_port: u16 = Int(0, 65535), "9121", FIXED;
+    /// How many of the largest key shapes /metrics shows. They reveal parts of keys, so none by default.
+    metrics_shapes: usize = Int(0, 1000), "0";
 
     // Security
 
-    /// Refuse clients on other machines while no password is set.
+    /// While no password is set, refuse to start beyond loopback, and refuse clients on other machines.
     protected_mode: bool = YesNo, "yes";
     /// Password of the default user, which clients must give with AUTH.
     requirepass: String = Text, "", SECRET;

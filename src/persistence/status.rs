@@ -1,9 +1,7 @@
 //! What has been saved and when: decides when a save is due, and fills INFO and the metrics.
 
-use metrics::{counter, gauge};
-
 use super::load::Loaded;
-use crate::commands::framework::{Condition, Info, LoadProgress, Shared};
+use crate::commands::framework::{Condition, Info, LoadProgress, Shared, set_counter, set_gauge};
 use crate::config::{SaveRule, Settings};
 
 const RETRY_AFTER_MS: u64 = 5000;
@@ -126,15 +124,27 @@ impl Status {
     }
 
     pub(super) fn publish_metrics(&self, server: &Shared, changes: Option<u64>) {
-        gauge!("cubby_loading").set(u8::from(server.durability.is(Condition::LOADING)));
-        gauge!("cubby_snapshot_in_progress").set(u8::from(self.is_running()));
-        gauge!("cubby_snapshot_last_failed").set(u8::from(self.failed_at_ms.is_some()));
-        gauge!("cubby_snapshot_last_success_timestamp_seconds")
-            .set((self.last_save_ms / 1000) as f64);
-        counter!("cubby_snapshots_total").absolute(self.saves);
+        let is_loading = server.durability.is(Condition::LOADING);
+        for (name, help, holds) in [
+            ("cubby_loading", "Whether data is being loaded.", is_loading),
+            ("cubby_snapshot_in_progress", "Whether a save runs.", self.is_running()),
+            (
+                "cubby_snapshot_last_failed",
+                "Whether the last save failed.",
+                self.failed_at_ms.is_some(),
+            ),
+        ] {
+            set_gauge(name, help, u8::from(holds).into());
+        }
+        set_gauge(
+            "cubby_snapshot_last_success_timestamp_seconds",
+            "When a save last succeeded, or the server started.",
+            (self.last_save_ms / 1000) as f64,
+        );
+        set_counter("cubby_snapshots_total", "Saves that succeeded.", self.saves);
         if let Some(changes) = changes {
-            gauge!("cubby_snapshot_unsaved_changes")
-                .set(changes.saturating_sub(self.saved_changes) as f64);
+            let unsaved = changes.saturating_sub(self.saved_changes) as f64;
+            set_gauge("cubby_snapshot_unsaved_changes", "Changes since the last save.", unsaved);
         }
     }
 }

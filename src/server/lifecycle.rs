@@ -9,7 +9,7 @@ use std::time::Duration;
 use tokio::runtime::Runtime;
 
 use super::housekeeping::Housekeeping;
-use super::listener::{Acceptor, bind_tcp, bind_unix};
+use super::listener::{Acceptor, bind_tcp, bind_unix, require_password};
 use super::scrape;
 use super::workers::{self, Worker};
 use crate::commands::framework::{Shared, ShutdownOptions};
@@ -134,6 +134,7 @@ impl Builder {
             .map_err(|error| StartError::new("start threads", error))?;
         crate::commands::acl::load_at_start(&server.shared, &users)
             .map_err(|cause| StartError::new("load the users", cause))?;
+        require_password(&server.shared, listeners.iter().chain(&tls_listeners))?;
         let loading = Loading::begin(&server.shared);
         start_services(&server.shared)?;
         server.listen(listeners, tls_listeners, metrics_listeners)?;

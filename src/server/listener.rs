@@ -28,6 +28,9 @@ const PROTECTED_MODE: &str = "-DENIED Cubby is running in protected mode: no pas
     serves only clients on its own machine. Set a password with --requirepass, or, if the network \
     is trusted, start with --protected-mode no.\r\n";
 
+const REMEDY: &str = "set one with --requirepass, --requirepass-file, CUBBY_REQUIREPASS or \
+    CUBBY_REQUIREPASS_FILE, or, if the network is trusted, start with --protected-mode no";
+
 /// Listens on `port` at every address of the `bind` setting.
 pub(super) fn bind_tcp(settings: &Settings, port: u16) -> Result<Vec<TcpListener>, StartError> {
     let mut listeners = Vec::new();
@@ -203,6 +206,19 @@ fn refusal(server: &Shared, peer: &Peer) -> Option<&'static str> {
         return Some(PROTECTED_MODE);
     }
     (server.clients.count() >= server.settings.current().maxclients).then_some(TOO_MANY_CLIENTS)
+}
+
+/// Stops a start at which protected mode would turn away the very clients that `bind` invites.
+pub(super) fn require_password<'a>(
+    server: &Shared,
+    listeners: impl Iterator<Item = &'a TcpListener>,
+) -> Result<(), StartError> {
+    for address in listeners.filter_map(|listener| listener.local_addr().ok()) {
+        if is_protected_from(server, address.ip().to_canonical().is_loopback()) {
+            return Err(StartError::new(format!("listen on {address} without a password"), REMEDY));
+        }
+    }
+    Ok(())
 }
 
 /// Whether protected mode shuts a peer out.

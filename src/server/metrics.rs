@@ -19,7 +19,7 @@ pub(super) fn render(server: &Shared) -> String {
         publish_traffic(server, &totals);
         server.services().iter().for_each(|service| service.publish_metrics(server));
     });
-    recorder.handle().render() + &render_latency(&totals)
+    recorder.handle().render() + &render_latency(&totals) + &render_shapes(server)
 }
 
 fn publish_data(server: &Shared) {
@@ -112,6 +112,23 @@ fn publish_traffic(server: &Shared, totals: &Totals) {
     for (&name, command) in &totals.commands {
         counter!("cubby_commands_total", "command" => name).absolute(command.latency.count());
     }
+}
+
+/// Not left to the exporter, which takes some backslashes in a label for escapes made already.
+fn render_shapes(server: &Shared) -> String {
+    let count = server.settings.current().metrics_shapes;
+    let Some(shapes) = (count > 0).then(|| server.store.try_by_shape()).flatten() else {
+        return String::new();
+    };
+    let header = |name, help| format!("# HELP {name} {help}\n# TYPE {name} gauge\n");
+    let mut keys = header("cubby_shape_keys", "Keys, by their shape.");
+    let mut bytes = header("cubby_shape_bytes", "Memory, by the shape of the key.");
+    for (shape, share) in shapes.largest(count) {
+        let label = shape.replace('\\', r"\\").replace('"', r#"\""#).replace('\n', r"\n");
+        let _ = writeln!(keys, "cubby_shape_keys{{shape=\"{label}\"}} {}", share.keys);
+        let _ = writeln!(bytes, "cubby_shape_bytes{{shape=\"{label}\"}} {}", share.bytes);
+    }
+    keys + &bytes
 }
 
 /// Written by hand: the exporter's histograms take samples one by one, and ours are in buckets.

@@ -13,6 +13,7 @@ mod panics;
 mod process;
 mod scrape;
 mod tls;
+mod tools;
 mod workers;
 
 pub use lifecycle::{Builder, Server, StartError};

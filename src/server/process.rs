@@ -26,6 +26,9 @@ fn run() -> Result<(), Box<dyn std::error::Error>> {
     let args = std::env::args_os().skip(1).map(|arg| arg.into_string());
     let args: Vec<_> =
         args.collect::<Result<_, _>>().map_err(|arg| format!("{arg:?} is not UTF-8"))?;
+    if let Some(outcome) = super::tools::run(&args) {
+        return Ok(outcome?);
+    }
     if let Some(text) = Config::help_or_version(&args) {
         // A reader that stops early, such as `head`, is no error.
         let _ = io::stdout().write_all(text.as_bytes());

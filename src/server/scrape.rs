@@ -1,4 +1,4 @@
-//! The small HTTP responder behind `/metrics`: one request a connection, and every step bounded.
+//! The small HTTP responder behind `/metrics` and the probes: one request a connection, all bounded.
 
 use std::io;
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use tokio::sync::Semaphore;
 
 use super::listener::{accept_patiently, is_protected_from};
 use super::metrics;
-use crate::commands::framework::Shared;
+use crate::commands::framework::{Condition, Shared};
 
 const MAX_CONNECTIONS: usize = 16;
 const MAX_REQUEST_BYTES: u64 = 16 * 1024;
@@ -43,6 +43,11 @@ async fn answer(server: Arc<Shared>, mut stream: TcpStream, is_local: bool) -> i
     let (method, path) = (words.next().unwrap_or_default(), words.next().unwrap_or_default());
     let (status, body) = match (method, path) {
         _ if !is_whole(&head) => ("400 Bad Request", String::new()),
+        (b"GET" | b"HEAD", b"/health") => ("200 OK", "alive\n".into()),
+        (b"GET" | b"HEAD", b"/ready") => match why_unready(&server) {
+            None => ("200 OK", "ready\n".into()),
+            Some(cause) => ("503 Service Unavailable", format!("{cause}\n")),
+        },
         _ if is_protected_from(&server, is_local) => {
             ("403 Forbidden", "Protected mode is on.\n".into())
         }
@@ -50,7 +55,7 @@ async fn answer(server: Arc<Shared>, mut stream: TcpStream, is_local: bool) -> i
         (b"GET" | b"HEAD", b"/metrics") => {
             ("200 OK", tokio::task::spawn_blocking(move || metrics::render(&server)).await?)
         }
-        (b"GET" | b"HEAD", _) => ("404 Not Found", "See /metrics.\n".into()),
+        (b"GET" | b"HEAD", _) => ("404 Not Found", "See /metrics, /health and /ready.\n".into()),
         _ => ("405 Method Not Allowed", String::new()),
     };
     let response = format!(
@@ -61,4 +66,15 @@ async fn answer(server: Arc<Shared>, mut stream: TcpStream, is_local: bool) -> i
     );
     stream.write_all(response.as_bytes()).await?;
     stream.shutdown().await
+}
+
+/// Why clients should be sent elsewhere for now. It takes no lock, so a busy server answers too.
+fn why_unready(server: &Shared) -> Option<&'static str> {
+    [
+        (server.is_stopping() || server.durability.is(Condition::CLOSING), "shutting down"),
+        (server.durability.is(Condition::LOADING), "loading"),
+        (server.role.is_stale() || server.role.is_incomplete(), "not in sync with its primary"),
+    ]
+    .into_iter()
+    .find_map(|(holds, cause)| holds.then_some(cause))
 }

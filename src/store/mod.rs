@@ -15,6 +15,7 @@
 //! # Ok::<(), cubby::store::WrongType>(())
 //! ```
 
+mod breakdown;
 mod clock;
 mod db;
 mod deadlines;
@@ -48,6 +49,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
+pub(crate) use breakdown::Share;
 pub use clock::Clock;
 pub(crate) use db::LoadedValue;
 pub use db::{Db, Expiry};
@@ -58,7 +60,7 @@ pub(crate) use prefetch::Intent;
 pub(crate) use reaper::reaper_counts;
 pub(crate) use shard::{MAX_SHARDS, ShardSet};
 pub(crate) use snapshot::{Delay, Keeper, Orphan, Part, Turn};
-pub(crate) use stats::{DataBytes, ShapeStats, Stats};
+pub(crate) use stats::{DataBytes, Stats};
 pub use text::Bytes;
 pub(crate) use text::{Text, canonical_integer};
 pub use txn::Txn;

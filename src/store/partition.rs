@@ -285,14 +285,17 @@ impl Partition {
     pub(super) fn key_bytes(&self, slot: Slot) -> usize {
         // A nearly empty dictionary is mostly fixed cost, which is not the key's.
         const MAX_SLOT_BYTES: usize = 16;
+        (self.slot_bytes().round() as usize).min(MAX_SLOT_BYTES) + self.bytes_beyond_slot(slot)
+    }
+
+    /// A key's record and its large value.
+    pub(super) fn bytes_beyond_slot(&self, slot: Slot) -> usize {
         let object_bytes = if let Value::Large(_, object) = self.item(slot).value {
             object.memory_bytes()
         } else {
             0
         };
-        (self.slot_bytes().round() as usize).min(MAX_SLOT_BYTES)
-            + self.table.record_bytes(slot)
-            + object_bytes
+        self.table.record_bytes(slot) + object_bytes
     }
 
     pub(super) fn memory_bytes(&self) -> usize {

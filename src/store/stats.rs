@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use super::key::describe_shape;
 use super::partition::Partition;
 use super::shard::Shard;
 
@@ -116,28 +115,5 @@ impl Partition {
     pub(super) fn rebuilds(&self) -> u64 {
         let stats = self.table.dictionary().stats();
         stats.rebuilds + stats.splits + stats.merges
-    }
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct ShapeUsage {
-    pub(crate) keys: usize,
-    pub(crate) bytes: usize,
-}
-
-/// Keys and their memory by interned shape, such as `user:{n}`, over all databases.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct ShapeStats(pub(crate) BTreeMap<String, ShapeUsage>);
-
-impl ShapeStats {
-    pub(super) fn add(&mut self, shard: &Shard) {
-        for partition in shard.partitions.iter().flatten() {
-            for shape in partition.table.shapes() {
-                let usage = self.0.entry(describe_shape(&shape.text)).or_default();
-                usage.keys += shape.references;
-                usage.bytes += shape.charged_bytes
-                    + (shape.references as f64 * partition.slot_bytes()) as usize;
-            }
-        }
     }
 }

@@ -204,7 +204,7 @@ fn memory_is_charged_to_shapes_and_compacted_after_a_mass_delete() {
     let key = |n: usize| format!("doc:{n}").into_bytes();
     (0..30_000).for_each(|n| everything(&store).db(0).set(&key(n), &[b'x'; 100], Expiry::Never));
     let full_bytes = store.stats().bytes.total();
-    let usage = everything(&store).shape_stats().0["doc:{n}"];
+    let usage = everything(&store).by_shape().groups["doc:{n}"];
     assert!(usage.keys == 30_000 && (full_bytes * 95 / 100..=full_bytes).contains(&usage.bytes));
     (0..30_000)
         .filter(|n| n % 10 != 0)

@@ -5,7 +5,7 @@ use smallvec::smallvec;
 
 use super::key::Key;
 use super::shard::{Shard, ShardSet};
-use super::stats::{Counters, ShapeStats, Stats};
+use super::stats::{Counters, Stats};
 use super::{Db, Store, reaper};
 
 /// Exclusive access to some keys. Others see all of its writes or none, and its clock stands still.
@@ -117,13 +117,6 @@ impl<'s> Txn<'s> {
     /// The figures of the locked shards.
     pub(crate) fn stats(&self) -> Stats {
         let mut stats = Stats::default();
-        self.0.guards.iter().for_each(|shard| stats.add(shard));
-        stats
-    }
-
-    /// Memory by key shape in the locked shards.
-    pub(crate) fn shape_stats(&self) -> ShapeStats {
-        let mut stats = ShapeStats::default();
         self.0.guards.iter().for_each(|shard| stats.add(shard));
         stats
     }

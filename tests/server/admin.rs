@@ -1,8 +1,6 @@
 //! CONFIG, COMMAND, INFO, MEMORY, TIME, SHUTDOWN and `/metrics`.
 
-use std::io::Read;
-
-use crate::harness::{Client, START_MS, TestServer, start};
+use crate::harness::{START_MS, TestServer, start};
 
 #[test]
 fn config_set_changes_all_or_nothing() {
@@ -116,25 +114,17 @@ fn shutdown_closes_every_connection() {
     other.expect_closed();
 }
 
-fn http(server: &TestServer, request: &str) -> String {
-    let mut client = Client::connect(server.metrics_address);
-    client.send_raw(request);
-    let mut response = String::new();
-    client.stream.read_to_string(&mut response).unwrap();
-    response
-}
-
 #[test]
 fn metrics_are_served_over_http() {
     let (server, mut client) = start();
     client.check("SET a 1", "OK");
     client.check("SET b 2", "OK");
-    let response = http(&server, "GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n");
+    let response = server.http("GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n");
     for line in ["HTTP/1.1 200 OK", "cubby_keys 2", "cubby_commands_total{command=\"set\"} 2"] {
         assert!(response.lines().any(|found| found == line), "no {line} in {response}");
     }
     assert!(response.contains("\ncubby_memory_per_key_bytes "));
-    assert!(http(&server, "GET / HTTP/1.1\r\n\r\n").starts_with("HTTP/1.1 404"));
-    assert!(http(&server, "POST /metrics HTTP/1.1\r\n\r\n").starts_with("HTTP/1.1 405"));
-    assert!(http(&server, &"x".repeat(16 * 1024)).starts_with("HTTP/1.1 400"));
+    assert!(server.http("GET / HTTP/1.1\r\n\r\n").starts_with("HTTP/1.1 404"));
+    assert!(server.http("POST /metrics HTTP/1.1\r\n\r\n").starts_with("HTTP/1.1 405"));
+    assert!(server.http(&"x".repeat(16 * 1024)).starts_with("HTTP/1.1 400"));
 }

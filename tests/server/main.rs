@@ -24,6 +24,7 @@ mod lists;
 mod log;
 mod log_crashes;
 mod log_loading;
+mod operations;
 mod overload;
 mod pause;
 mod process;

@@ -6,6 +6,7 @@ use crate::store::DataBytes;
 
 /// Less than this is never worth the doctor's remark.
 const NEGLIGIBLE_BYTES: usize = 16 << 20;
+const DEFAULT_SHAPES: usize = 20;
 
 #[rustfmt::skip]
 pub(crate) const COMMANDS: &[Command] = &[
@@ -15,6 +16,8 @@ pub(crate) const COMMANDS: &[Command] = &[
         .doc("4.0.0", "Gives the bytes that a key and its value occupy; exact, so SAMPLES is not needed."),
     Command::new("memory|stats", 2, stats).all_shards()
         .doc("4.0.0", "Gives the server's memory by part."),
+    Command::new("memory|shapes", -2, shapes).all_shards().category(Category::DANGEROUS).usage("[COUNT <count>]")
+        .doc("7.0.0", "Gives keys and bytes by the shape of the key, largest first, without a scan."),
     Command::new("memory|doctor", 2, doctor).all_shards()
         .doc("4.0.0", "Points out memory that holds no data."),
     Command::new("memory|purge", 2, purge).flag(Flags::LOADING)
@@ -96,6 +99,21 @@ fn stats(ctx: &mut Context, _: Args) -> Outcome {
     parts.iter().for_each(|&(part, bytes)| reply.field(format!("dataset.{part}")).integer(bytes));
     ratios.iter().for_each(|&(name, ratio)| reply.field(name).double(ratio));
     reply.field("fragmentation.bytes").integer(figures.resident_bytes as i64 - used as i64);
+    Ok(())
+}
+
+fn shapes(ctx: &mut Context, args: Args) -> Outcome {
+    let mut options = Cursor::new(&args[2..]);
+    let count = if options.eat("COUNT") { options.value()?.to_count()? } else { DEFAULT_SHAPES };
+    options.finish()?;
+    let rows = ctx.txn.by_shape().largest(count);
+    ctx.reply.array(rows.len());
+    for (shape, share) in rows {
+        ctx.reply.map(3);
+        ctx.reply.field("shape").bulk(shape);
+        ctx.reply.field("keys").integer(share.keys);
+        ctx.reply.field("bytes").integer(share.bytes);
+    }
     Ok(())
 }
 

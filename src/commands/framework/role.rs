@@ -44,6 +44,10 @@ impl Role {
         self.standing().contains(Standing::REPLICA)
     }
 
+    pub(crate) fn is_stale(&self) -> bool {
+        self.standing().contains(Standing::STALE)
+    }
+
     pub(crate) fn is_incomplete(&self) -> bool {
         self.standing().contains(Standing::INCOMPLETE)
     }

@@ -68,6 +68,13 @@ impl TestServer {
         client
     }
 
+    /// The whole response of the metrics port to `request`.
+    pub fn http(&self, request: &str) -> String {
+        let mut client = Client::connect(self.metrics_address);
+        client.send_raw(request);
+        std::io::read_to_string(client.stream).unwrap()
+    }
+
     pub fn advance_ms(&self, ms: u64) {
         self.clock.advance(Duration::from_millis(ms));
     }
