@@ -1,3 +1,5 @@
+import subprocess
+
 import pytest
 
 from support.servers import Server
@@ -15,3 +17,18 @@ def start(tmp_path):
     yield start_server
     for server in servers:
         server.kill()
+
+
+@pytest.fixture
+def spawn():
+    """`spawn(program, *args)` gives a process that is killed when the test ends. Keywords go to Popen."""
+    processes = []
+
+    def spawn_process(*argv, **options):
+        processes.append(subprocess.Popen(list(map(str, argv)), **options))
+        return processes[-1]
+
+    yield spawn_process
+    for process in processes:
+        process.kill()
+        process.wait()

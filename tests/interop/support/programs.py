@@ -5,23 +5,32 @@ from __future__ import annotations
 import contextlib
 import os
 import signal
+import socket
 import subprocess
+import sysconfig
+import urllib.request
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+
+from support.servers import wait_until
 
 PATIENCE_SECONDS = 120
+# Where the programs of requirements.txt are.
+SCRIPTS = Path(sysconfig.get_path("scripts"))
 
 
-def run(*argv: object, stdin: bytes = b"") -> str:
-    """What a program prints, on either stream. It must succeed."""
+def run(*argv: object, stdin: bytes = b"", seconds: float = PATIENCE_SECONDS, **options: Any) -> str:
+    """What a program prints, on either stream. It must succeed. Other keywords go to `subprocess.run`."""
     done = subprocess.run(
         [str(word) for word in argv],
         input=stdin,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        timeout=PATIENCE_SECONDS,
+        timeout=seconds,
+        **options,
     )
-    output = done.stdout.decode(errors="replace")
+    output: str = done.stdout.decode(errors="replace")
     assert done.returncode == 0, output
     return output
 
@@ -34,3 +43,23 @@ def running(*argv: object, folder: Path) -> Iterator[None]:
             yield
         finally:
             os.killpg(process.pid, signal.SIGKILL)
+
+
+def attempt(*argv: object) -> subprocess.CompletedProcess[str]:
+    """Runs a program that may fail, and keeps its two streams apart."""
+    return subprocess.run([str(word) for word in argv], capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+
+
+def await_port(port: int) -> None:
+    def is_open() -> bool:
+        with contextlib.suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)):
+            return True
+        return False
+
+    wait_until(is_open)
+
+
+def http_get(port: int, path: str) -> str:
+    without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with without_proxy.open(f"http://127.0.0.1:{port}{path}", timeout=30) as response:
+        return str(response.read().decode())

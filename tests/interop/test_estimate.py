@@ -1,0 +1,87 @@
+"""`cubby estimate` on the dumps of real servers, beside a Cubby that has loaded the same file."""
+
+import json
+import os
+import pty
+import time
+
+import pytest
+
+from support.programs import attempt, run
+from support.servers import program, wait_until
+
+MB = 1 << 20
+FILL = """
+for n = 1, 150000 do redis.call('SET', 'user:' .. n .. ':visits', n % 100) end
+for n = 1, 30000 do redis.call('SET', 'page:' .. n, string.rep('x', 900)) end
+for n = 1, 10000 do redis.call('HSET', 'profile:' .. n, 'name', 'u' .. n, 'age', n % 90) end
+for n = 1, 20000 do redis.call('ZADD', 'ranking', n, 'player' .. n) end
+"""
+
+
+def saved(server):
+    server.connect()("SAVE")
+    return server.folder / "dump.rdb"
+
+
+def estimate(dump, *options):
+    return json.loads(run(program("cubby"), "estimate", "--json", dump, *options))
+
+
+def keys_by(title, rows):
+    return {row[title]: row["keys"] for row in rows}
+
+
+@pytest.mark.parametrize(("peer", "writer"), [("redis7", "Redis 7"), ("valkey9", "Valkey 9")])
+def test_the_estimate_is_what_a_server_then_holds(start, peer, writer):
+    source = start(peer)
+    source.connect()("EVAL", FILL, 0)
+    dump = saved(source)
+    report = estimate(dump)
+
+    assert report["source"]["server"].startswith(writer)
+    assert report["source"]["used_bytes"] == pytest.approx(int(source.connect().info()["used_memory"]), rel=0.05)
+    assert report["ratio"] == pytest.approx(report["cubby"]["used_bytes"] / report["source"]["used_bytes"])
+    assert keys_by("type", report["types"]) == {"string": 180_000, "hash": 10_000, "zset": 1, "other": 0}
+    shapes = {"page:{n}": 30_000, "user:{n}:visits": 150_000, "profile:{n}": 10_000, "other": 1}
+    assert list(keys_by("shape", report["shapes"]).items()) == list(shapes.items())
+    for rows in report["types"], report["shapes"]:
+        assert sum(row["bytes"] for row in rows) == pytest.approx(report["cubby"]["used_bytes"], rel=0.03)
+
+    server = start("cubby", folder=dump.parent)
+    client = server.connect()
+    client("MEMORY", "PURGE")
+    assert client("DBSIZE") == report["keys"]
+    # A server also has threads, buffers and more of its code in memory.
+    assert int(client.info()["used_memory"]) == pytest.approx(report["cubby"]["used_bytes"], abs=MB)
+    assert server.status_bytes("VmRSS") == pytest.approx(report["cubby"]["resident_bytes"], abs=6 * MB)
+
+
+def test_keys_that_are_left_out_do_not_pass_for_a_saving(start):
+    source = start("valkey9")
+    client = source.connect()
+    client("SET", "kept", 1)
+    client("HSETEX", "fields", "EX", 1000, "FIELDS", 1, "f", "v")
+    client("SET", "brief", 1, "PX", 2000)
+    deadline = time.time() + 2.1
+    dump = saved(source)
+    wait_until(lambda: time.time() > deadline)
+
+    refusal = attempt(program("cubby"), "estimate", dump)
+    assert refusal.returncode == 1 and 'key "fields"' in refusal.stderr and not refusal.stdout
+    skip = ["--rdb-skip-unsupported", "yes"]
+    report = estimate(dump, *skip)
+    assert [report[name] for name in ["keys", "expired_keys", "skipped_keys", "ratio"]] == [1, 1, 1, None]
+    assert estimate(dump, *skip, "--keep-expired")["keys"] == 2
+
+
+def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(start, spawn):
+    source = start("redis7")
+    source.connect()("SET", "key:1", "v")
+    command = [program("cubby"), "estimate", saved(source)]
+    assert attempt(*command).stderr == ""
+    screen, terminal = pty.openpty()
+    assert spawn(*command, stderr=terminal).wait() == 0
+    assert b"#] 100%" in os.read(screen, 4096)
+    os.close(screen)
+    os.close(terminal)
