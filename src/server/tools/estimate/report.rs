@@ -18,10 +18,14 @@ pub(super) struct Source {
 
 impl Source {
     pub(super) fn of(loaded: &Loaded) -> Self {
+        let field = |name: &str| {
+            let (_, value) = loaded.aux.iter().find(|(known, _)| known == name)?;
+            str::from_utf8(value).ok()
+        };
         // Others write `redis-ver` too, so it comes last.
         let writers = [("Cubby", "cubby-ver"), ("Valkey", "valkey-ver"), ("Redis", "redis-ver")];
-        let named = |(name, field)| Some(format!("{name} {}", loaded.field(field)?));
-        let used_bytes = loaded.field("used-mem").and_then(|text| text.parse().ok());
+        let named = |(name, version)| Some(format!("{name} {}", field(version)?));
+        let used_bytes = field("used-mem").and_then(|text| text.parse().ok());
         Self {
             server: writers.into_iter().find_map(named),
             used_bytes: used_bytes.filter(|&bytes| bytes > 0),
