@@ -143,7 +143,7 @@ fn a_filter_loses_no_item_to_duplicates_or_deletions_across_stages() {
             let mut copy = Filter::new(filter.plan(), filter.stage_count()).unwrap();
             copy_tables(filter.tables(), copy.tables_mut());
             filter = copy.validated().unwrap();
-            assert_eq!(filter.len(), model.iter().map(|(_, copies)| copies).sum::<usize>());
+            assert_eq!(filter.len(), model.iter().map(|(_, copies)| copies).sum::<u64>());
         }
     }
     assert!(filter.stage_count() > 6);
