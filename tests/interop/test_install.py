@@ -30,4 +30,4 @@ def test_the_crate_and_a_git_url_each_install_a_server(tmp_path):
     install_and_serve(tmp_path / "from-crate", "--offline", "--path", tmp_path / f"cubby-{VERSION}")
     # Offline, cargo would not even clone from a local URL.
     commit = run("git", "rev-parse", "HEAD", cwd=PROJECT).strip()
-    install_and_serve(tmp_path / "from-git", "--git", PROJECT.as_uri(), "--rev", commit)
+    install_and_serve(tmp_path / "from-git", "--git", PROJECT.as_uri(), "--rev", commit, "cubby")
