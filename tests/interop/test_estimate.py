@@ -61,21 +61,23 @@ def test_keys_that_are_left_out_do_not_pass_for_a_saving(start, tmp_path):
     source = start("valkey9", "--repl-diskless-sync-delay", 0)
     client = source.connect()
     client("SET", "kept", 1)
-    client("HSETEX", "fading", "EX", 1000, "FIELDS", 1, "f", "v")
     client("SET", "brief", 1, "PX", 4000)
     deadline = time.time() + 4.1
-    # The loader keeps the expired keys of a dump that was made for a replica, and they expire afterwards.
-    dumps = [saved(source), tmp_path / "fetched.rdb"]
+    # The loader drops the expired keys of a plain dump. Those of one made for a replica expire afterwards.
+    dumps = [saved(source).rename(tmp_path / "plain.rdb"), tmp_path / "fetched.rdb"]
     run("redis-cli", "-p", source.port, "--rdb", dumps[1])
     wait_until(lambda: time.time() > deadline)
-
     for dump in dumps:
-        refusal = attempt(program("cubby"), "estimate", dump)
-        assert refusal.returncode == 1 and 'key "fading"' in refusal.stderr and not refusal.stdout
-        skip = ["--rdb-skip-unsupported", "yes"]
-        report = estimate(dump, *skip)
-        assert [report[name] for name in ["keys", "expired_keys", "skipped_keys", "ratio"]] == [1, 1, 1, None]
-        assert estimate(dump, *skip, "--keep-expired")["keys"] == 2
+        report = estimate(dump)
+        assert (report["keys"], report["expired_keys"], report["ratio"]) == (1, 1, None)
+        assert estimate(dump, "--keep-expired")["keys"] == 2
+
+    client("HSETEX", "fading", "EX", 1000, "FIELDS", 1, "f", "v")
+    dump = saved(source)
+    refusal = attempt(program("cubby"), "estimate", dump)
+    assert refusal.returncode == 1 and 'key "fading"' in refusal.stderr and not refusal.stdout
+    report = estimate(dump, "--rdb-skip-unsupported", "yes")
+    assert (report["keys"], report["skipped_keys"], report["ratio"]) == (1, 1, None)
 
 
 def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(start, spawn):

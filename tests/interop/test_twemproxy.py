@@ -15,14 +15,15 @@ def start_pool(start, spawn, tmp_path):
     def start_with(**changes):
         servers, port = [start("cubby", "--threads", 1) for _ in range(3)], free_port()
         pool = yaml.safe_load((PROJECT / "deploy/twemproxy/nutcracker.yaml").read_text())["cubby"] | changes
-        pool["listen"] = f"127.0.0.1:{port}"
+        # A busy test machine must not pass for a lost server.
+        pool |= {"listen": f"127.0.0.1:{port}", "timeout": 60_000}
         pairs = zip(servers, pool["servers"], strict=True)
         pool["servers"] = [f"127.0.0.1:{server.port}:{line.split(':')[2]}" for server, line in pairs]
         (tmp_path / "pool.yaml").write_text(yaml.safe_dump({"cubby": pool}))
         spawn("nutcracker", "-c", tmp_path / "pool.yaml", "-a", "127.0.0.1", "-s", free_port())
         await_port(port)
         proxy = Connection(port)
-        assert not any(reply.is_error for reply in proxy.pipeline(("SET", key, key) for key in KEYS))
+        assert {reply.plain() for reply in proxy.pipeline(("SET", key, key) for key in KEYS)} == {b"OK"}
         return servers, proxy
 
     return start_with
