@@ -12,7 +12,8 @@ use crate::store::{Clock, Store};
 const USES: &str = "XINFO STREAM k FULL; XRANGE k - +; XREVRANGE k + -; XPENDING k g; XADD k * a b; \
     XREADGROUP GROUP g c STREAMS k >; XREADGROUP GROUP g c STREAMS k 0; XAUTOCLAIM k g d 0 0; XDEL k 1-1; \
     XTRIM k MAXLEN 1; LPOP k 2; LRANGE k 0 -1; SPOP k; HSET k a b; ZADD k 1 a; ZPOPMIN k 2; PFCOUNT k; \
-    PFADD k a; GEOSEARCH k FROMLONLAT 0 0 BYRADIUS 20000 km; MEMORY USAGE k";
+    PFADD k a; GEOSEARCH k FROMLONLAT 0 0 BYRADIUS 20000 km; MEMORY USAGE k; BF.MADD k a z; BF.INFO k; \
+    CF.DEL k a; CF.ADD k z; CF.INFO k; RT.DEL k a; RT.ADD k z 1; RT.INFO k";
 
 thread_local! {
     static BENCH: RefCell<Bench> = RefCell::new(Bench::new(Clock::manual(1000)));

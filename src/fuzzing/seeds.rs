@@ -19,6 +19,9 @@ const VALUES: &[&str] = &[
     "SADD k a 1",
     "HSET k a 1 b c",
     "ZADD k 1 a inf b 3471579339700058 c",
+    "BF.RESERVE k 0.1 2 SEED 1; BF.MADD k a b c",
+    "CF.RESERVE k 4 SEED 1; CF.INSERT k ITEMS a a b",
+    "RT.RESERVE k 4 8 DELETABLE SEED 1; RT.MADD k a 1 b 2",
     "XADD k 1-1 a b; XADD k 2-1 a c; XADD k 3-0 d e f g; XDEL k 2-1",
     "XADD k 1-1 a b; XADD k 2-1 a c; XGROUP CREATE k g 0; XREADGROUP GROUP g c COUNT 1 STREAMS k >",
 ];

@@ -237,6 +237,16 @@ def test_values_past_a_limit_are_errors(capped):
     assert len(client("DUMP", "k")) > 64 * KB
 
 
+def test_filters_are_bounded_and_reserve_nothing_ahead(capped):
+    client = capped().connect()
+    assert client("BF.RESERVE", "largest", "1e-18", 2**40) == b"OK" and client("BF.ADD", "largest", "a") == 1
+    refused(client, "in the range", "BF.RESERVE", "k", 0.1, 2**40 + 1)
+    refused(client, "at least 1e-18", "BF.RESERVE", "k", "9e-19", 1)
+    refused(client, "in the range", "RT.RESERVE", "k", 1, 65)
+    for option, most in ("EXPANSION", 32_768), ("BUCKETSIZE", 255), ("MAXITERATIONS", 65_535):
+        refused(client, "in the range", "CF.RESERVE", "k", 1000, option, most + 1)
+
+
 def test_stream_blocks_and_trims_are_bounded(capped):
     client = capped("--stream-node-max-bytes", 0, "--stream-node-max-entries", 2).connect()
     client.pipeline([("XADD", "wide", "*", "f", bytes(MB // 2))] * 2 + [("XADD", "long", "*", "f", 1)] * 202)

@@ -11,7 +11,7 @@ const LEFT_OUT: &str = "shutdown quit reset monitor sync psync replconf replicao
     migrate subscribe psubscribe ssubscribe unsubscribe punsubscribe sunsubscribe multi exec discard \
     watch client|reply client|kill client|pause config|set acl|setuser pfselftest";
 const KEYS: &str = "string integer hll list set intset hash zset geo stream missing \
-    long-string long-list long-set long-hash long-zset";
+    long-string long-list long-set long-hash long-zset bloom cuckoo retrieval";
 const SMALL_NUMBERS: &str = "0 0 1 1 1 2 2 3 -1 -2 7 64 100 -100";
 const ODD_WORDS: &str = "9223372036854775807 -9223372036854775808 -9223372036854775807 \
     9223372036854775806 4611686018427387904 18446744073709551615 4294967296 2147483647 -2147483648 \
@@ -39,6 +39,8 @@ const SOUND: &str = "SET string v EX 100 GET; GETEX string PXAT 1; SETRANGE stri
     XCLAIM stream group a 0 1-1 IDLE 1 TIME 1 RETRYCOUNT 1 FORCE LASTID 2; XINFO STREAM stream FULL COUNT 1
     XINFO GROUPS stream; XINFO CONSUMERS stream group; XACK stream group 1-1; XDEL stream 2-1; PFMERGE hll hll missing
     MEMORY USAGE long-hash SAMPLES 1; COMMAND GETKEYS ZUNION 1 a; COMMAND GETKEYSANDFLAGS XREAD STREAMS a 0
+    BF.INSERT missing CAPACITY 1 ERROR 0.5 EXPANSION 2 ITEMS a b 1; CF.RESERVE missing 9 BUCKETSIZE 1 EXPANSION 1
+    RT.RESERVE missing 9 8 DELETABLE SEED 1; RT.MADD retrieval a 1 b 2; CF.INSERT missing CAPACITY 4 ITEMS a a
     EVAL return 1 string a; CLIENT LIST ID 1; CLIENT TRACKING ON BCAST PREFIX a NOLOOP; WAITAOF 0 0 1";
 
 fn setting(name: &str, default: u64) -> u64 {
@@ -77,10 +79,12 @@ fn fill(client: &mut Client) {
         SADD intset 1 2; HSET hash a 1 b text; ZADD zset 1 a inf b -inf 1; GEOADD geo 1 1 a 179 85 b; \
         XADD stream 1-1 a b; XADD stream 2-1 a b; XADD stream 3-1 b a; XGROUP CREATE stream group 0; \
         XREADGROUP GROUP group consumer COUNT 2 STREAMS stream >; SETRANGE long-string 5000 x; \
+        BF.ADD bloom a; CF.ADD cuckoo a; RT.RESERVE retrieval 2 8 DELETABLE; RT.ADD retrieval a 1; \
         RPUSH long-list{numbers}; SADD long-set{numbers}; HSET long-hash{numbers}; ZADD long-zset{numbers}"
     );
+    lines.split(';').for_each(|line| client.send(line));
     for line in lines.split(';') {
-        assert!(!matches!(client.run(line), Value::Error(_)), "{line}");
+        assert!(!matches!(client.read(), Value::Error(_)), "{line}");
     }
 }
 
@@ -128,16 +132,21 @@ fn every_command_answers_garbled_arguments() {
         rng.shuffle(&mut requests);
         for part in requests.chunks(150) {
             fill(&mut client);
-            part.iter().for_each(|words| run_without_blocking(&mut client, words));
+            part.iter().for_each(|words| send_in_transaction(&mut client, words));
+            part.iter().for_each(|words| expect_replies(&mut client, words));
         }
     }
     client.check("PING", "PONG");
 }
 
-fn run_without_blocking(client: &mut Client, words: &[&str]) {
+/// There, no command blocks.
+fn send_in_transaction(client: &mut Client, words: &[&str]) {
     client.send("MULTI");
     client.send_args(words);
     client.send("EXEC");
+}
+
+fn expect_replies(client: &mut Client, words: &[&str]) {
     let mut replies = std::iter::repeat_with(|| Value::read(&mut client.stream))
         .map(|reply| reply.unwrap_or_else(|error| panic!("{words:?}: {error}")))
         .filter(|reply| !matches!(reply, Value::Push(_)));
