@@ -64,8 +64,9 @@ def write_round(mixer: Connection, cache: Connection, dice: Dice, number: int) -
     scale = (300, 8000, 2000)[number % 3]
     replies = cache.pipeline(cache_write(dice, scale) for _ in range(WRITES_PER_ROUND))
     assert not [reply for reply in replies if reply.is_error]
-    if number % ROUNDS_PER_SNAPSHOT == 0 and cache.info("persistence")["rdb_bgsave_in_progress"] == "0":
-        cache("BGSAVE", "SCHEDULE")
+    if number % ROUNDS_PER_SNAPSHOT == 0:
+        [reply] = cache.pipeline([("BGSAVE", "SCHEDULE")])
+        assert not reply.is_error or b"already in progress" in reply.content
     if number % ROUNDS_PER_RECONNECT == 0:
         cache("CLIENT", "KILL", "TYPE", "replica")
 
@@ -118,10 +119,9 @@ def soak(start: Callable[..., Server], rounds: int, maxmemory_mb: int, seed: int
     cache("CONFIG", "SET", "maxmemory", 0)
     time.sleep(MAX_BRIEF_MS / 1000)
     await_copy(cache, reader)
-    wait_until(lambda: cache.info("persistence")["rdb_bgsave_in_progress"] == "0")
+    wait_until(lambda: not cache.pipeline([["SAVE"]])[0].is_error)
     stats = cache.info()
     assert stats["rdb_last_bgsave_status"] == "ok" and int(stats["expired_keys"]) > 0
-    cache("SAVE")
     (primary.folder / "copy").mkdir()
     (primary.folder / "dump.rdb").rename(primary.folder / "copy" / "dump.rdb")
     expected = data_of(primary)

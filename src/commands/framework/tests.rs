@@ -21,7 +21,7 @@ fn only_changes_propagate_and_nested_ones_as_a_group() {
     assert_eq!(bench.run("SET unheard 1"), "+OK\r\n");
     bench.server.propagation.set_listening(&bench.server.store, Targets::LOG, true);
     let mut run = |line: &str| !bench.run(line).starts_with('-');
-    assert!(run("DEL unheard") && run("DEL unheard") && run("GET k") && !run("SET k"));
+    assert!(run("DEL unheard") && run("DEL unheard") && run("GET k") && !run("SET k v NONSENSE"));
 
     let Bench { server, session, .. } = &mut bench;
     let (mut reply, mut txn) = (Reply::default(), server.store.lock(ShardSet::ALL, 0));
