@@ -95,7 +95,7 @@ impl Payload {
 
     #[inline]
     pub(super) fn with_marks(self, marks: u8) -> Self {
-        Self(self.0 % (1 << MARKS_SHIFT) | u64::from(marks) << MARKS_SHIFT)
+        Self((self.0 % (1 << MARKS_SHIFT)) | (u64::from(marks) << MARKS_SHIFT))
     }
 }
 
