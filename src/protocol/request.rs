@@ -95,7 +95,7 @@ impl RequestReader {
         while self.queued() < wanted {
             let advanced = match (self.missing_args, self.bytes.get(self.position)) {
                 (_, None) => false,
-                (0, Some(b'*')) => self.parse_count(limits)?,
+                (0, Some(b'*')) => self.parse_whole(limits) || self.parse_count(limits)?,
                 (0, Some(_)) => self.parse_inline()?,
                 (_, Some(b'$')) => self.parse_bulk(limits)?,
                 (_, Some(&other)) => return Err(ProtocolError::NotBulk(other.into())),
@@ -114,8 +114,14 @@ impl RequestReader {
     /// The request at `index` in the queue. It has at least one argument.
     #[inline]
     pub(crate) fn request(&self, index: usize) -> ArgList<'_> {
+        self.args(index).collect()
+    }
+
+    /// The arguments of the request at `index` in the queue.
+    #[inline]
+    pub(crate) fn args(&self, index: usize) -> impl Iterator<Item = &[u8]> {
         let spans = &self.spans[self.requests[self.served + index].clone()];
-        spans.iter().map(|span| &self.bytes[span.clone()]).collect()
+        spans.iter().map(|span| &self.bytes[span.clone()])
     }
 
     /// Takes the first `count` requests off the queue.
@@ -188,6 +194,33 @@ impl RequestReader {
         self.searched = 0;
     }
 
+    /// Takes a request in one go if it is all there and its parts are short, as most are.
+    #[inline]
+    fn parse_whole(&mut self, limits: Limits) -> bool {
+        let (bytes, spans, first) =
+            (&self.bytes[..], &mut self.spans, self.requests.last().map_or(0, |last| last.end));
+        let mut take_args = || {
+            let (count, mut at) =
+                short_header(bytes, self.position, b'*').filter(|_| limits.authenticated)?;
+            for _ in 0..count {
+                let (len, start) = short_header(bytes, at, b'$')?;
+                at = start + len + 2;
+                (len <= limits.max_bulk_bytes && bytes.get(at - 2..at)? == b"\r\n").then_some(())?;
+                spans.push(start..start + len);
+            }
+            Some(at)
+        };
+        let end = take_args();
+        match end {
+            Some(end) => {
+                self.finish_request();
+                self.advance_to(end);
+            }
+            None => self.spans.truncate(first),
+        }
+        end.is_some()
+    }
+
     fn parse_count(&mut self, limits: Limits) -> Result<bool, ProtocolError> {
         use ProtocolError::{CountTooLong, InvalidCount, UnauthenticatedCount};
         let Some((count, end)) = self.header(CountTooLong, InvalidCount)? else {
@@ -239,14 +272,6 @@ impl RequestReader {
         invalid: ProtocolError,
     ) -> Result<Option<(i64, usize)>, ProtocolError> {
         let start = self.position + 1;
-        let digit = |byte: u8| i64::from(byte - b'0');
-        match self.bytes[start..] {
-            [ones @ b'0'..=b'9', b'\r', b'\n', ..] => return Ok(Some((digit(ones), start + 3))),
-            [tens @ b'1'..=b'9', ones @ b'0'..=b'9', b'\r', b'\n', ..] => {
-                return Ok(Some((digit(tens) * 10 + digit(ones), start + 4)));
-            }
-            _ => {}
-        }
         let Some(end) = self.line_end(too_long)? else {
             return Ok(None);
         };
@@ -283,5 +308,23 @@ impl RequestReader {
         self.finish_request();
         self.advance_to(end + 1);
         Ok(true)
+    }
+}
+
+/// Reads a header line of up to three digits: the number, and the position after the line.
+#[inline(always)]
+fn short_header(bytes: &[u8], at: usize, kind: u8) -> Option<(usize, usize)> {
+    let digit = |byte: u8| usize::from(byte - b'0');
+    let (&first, line) = bytes.get(at..)?.split_first_chunk::<6>()?.0.split_first()?;
+    match *line {
+        _ if first != kind => None,
+        [a @ b'0'..=b'9', b'\r', b'\n', ..] => Some((digit(a), at + 4)),
+        [a @ b'1'..=b'9', b @ b'0'..=b'9', b'\r', b'\n', _] => {
+            Some((digit(a) * 10 + digit(b), at + 5))
+        }
+        [a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', b'\r', b'\n'] => {
+            Some((digit(a) * 100 + digit(b) * 10 + digit(c), at + 6))
+        }
+        _ => None,
     }
 }

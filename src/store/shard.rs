@@ -113,9 +113,17 @@ impl Shard {
         Some(partition)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn partition_mut(&mut self, db: usize) -> &mut Partition {
-        let (number, shard_bits, tracking) = (self.number, self.shard_bits, self.tracking);
-        self.place(db).get_or_insert_with(|| Box::new(Partition::new(number, shard_bits, tracking)))
+        if self.partition(db).is_none() {
+            self.add_partition(db);
+        }
+        self.partitions[db].as_mut().expect("the partition exists")
+    }
+
+    #[cold]
+    fn add_partition(&mut self, db: usize) {
+        *self.place(db) =
+            Some(Box::new(Partition::new(self.number, self.shard_bits, self.tracking)));
     }
 }

@@ -24,7 +24,7 @@ impl Store {
 
     /// Waits like [`Store::lock`], but gives up once the store is stalled. For threads that have
     /// other duties.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn try_lock(&self, shards: ShardSet, now_ms: u64) -> Option<Txn<'_>> {
         let shards = shards.below(self.shards.len());
         let mut txn = Txn(Db::new(self, shards, Default::default(), now_ms));
@@ -46,7 +46,7 @@ impl Store {
         Some(stats)
     }
 
-    #[inline]
+    #[inline(never)]
     pub(super) fn try_lock_shard(&self, shard: usize) -> Option<MutexGuard<'_, Shard>> {
         loop {
             let guard = self.shards[shard].try_lock_for(PATIENCE);

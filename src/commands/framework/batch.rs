@@ -16,12 +16,16 @@ use crate::store::{Intent, Key, ShardSet};
 pub(crate) const BATCH_REQUESTS: usize = 32;
 /// How many keys of a batch are encoded ahead. Any more are encoded when they are used.
 const BATCH_KEYS: usize = 64;
+/// A batch with more arguments keeps them on the heap.
+const BATCH_ARGS: usize = 8 * BATCH_REQUESTS;
 /// A batch that runs for longer reads the time of day again.
 const CLOCK_REFRESH_NS: u64 = 500_000;
 
 /// A request, resolved.
 struct Prepared {
     command: Result<&'static Command, CommandError>,
+    /// Its part of the batch's arguments.
+    args: Range<usize>,
     /// Its part of the batch's encoded keys.
     keys: Range<usize>,
     has_more_keys: bool,
@@ -39,18 +43,24 @@ pub(crate) fn run_batch(
     let store = &server.store;
     let mut batch = SmallVec::<[Prepared; BATCH_REQUESTS]>::new();
     let mut keys = SmallVec::<[Key; BATCH_KEYS]>::new();
+    let mut all_args = SmallVec::<[&[u8]; BATCH_ARGS]>::new();
     let mut intent = Intent::Read;
     for index in 0..requests.queued().min(BATCH_REQUESTS) {
-        let args = requests.request(index);
-        let command = resolve(&args);
+        let first_arg = all_args.len();
+        requests.args(index).for_each(|arg| all_args.push(arg));
+        let args = &all_args[first_arg..];
+        let command = resolve(args);
         let (first_key, mut has_more_keys) = (keys.len(), false);
         if let Ok(command) = command {
             if command.flags.contains(Flags::WRITE) {
                 intent = Intent::Write;
             }
-            command.for_each_key(&args, |position, _| match keys.len() {
+            command.for_each_key(args, |position, _| match keys.len() {
                 BATCH_KEYS => has_more_keys = true,
-                _ => keys.push(store.key(args[position])),
+                index => {
+                    keys.push(Key::BLANK);
+                    keys[index].assign(args[position]);
+                }
             });
         }
         if has_more_keys && index > 0 {
@@ -58,7 +68,12 @@ pub(crate) fn run_batch(
             keys.truncate(first_key);
             break;
         }
-        batch.push(Prepared { command, keys: first_key..keys.len(), has_more_keys });
+        batch.push(Prepared {
+            command,
+            args: first_arg..all_args.len(),
+            keys: first_key..keys.len(),
+            has_more_keys,
+        });
     }
     if keys.len() > 1 {
         store.prefetch(session.db, &keys, intent);
@@ -70,9 +85,9 @@ pub(crate) fn run_batch(
     let mut clock_read = session.stopwatch.lap();
     for request in &batch {
         session.client.deliver_pushes(reply);
-        let args = requests.request(served);
+        let args = &all_args[request.args.clone()];
         let (reply_start, log_position) = (reply.as_bytes().len(), session.log_position);
-        if !serve(server, session, reply, request, &keys[request.keys.clone()], &args, now_ms) {
+        if !serve(server, session, reply, request, &keys[request.keys.clone()], args, now_ms) {
             break;
         }
         if session.log_position != log_position {

@@ -27,11 +27,17 @@ pub(crate) fn resolve(args: Args) -> Result<&'static Command, CommandError> {
     }
 }
 
+/// A name's first eight bytes in lower case, which settle most comparisons.
+#[inline]
+fn initials(name: &[u8]) -> u64 {
+    name.iter().take(8).fold(0, |word, byte| word << 8 | u64::from(byte.to_ascii_lowercase()))
+}
+
 pub(crate) struct Registry {
     /// Commands and subcommands, by id.
     all: Vec<&'static Command>,
-    /// An open-addressed table of the top-level commands.
-    slots: Box<[Option<&'static Command>; SLOTS]>,
+    /// An open-addressed table of the top-level commands, each with its [`initials`].
+    slots: Box<[Option<(u64, &'static Command)>; SLOTS]>,
 }
 
 impl Registry {
@@ -50,16 +56,21 @@ impl Registry {
 
     #[inline]
     fn top_level(&self, name: &[u8]) -> Option<&'static Command> {
-        self.slots[self.slot_of(name)]
+        Some(self.slots[self.slot_of(name)]?.1)
     }
 
     /// The slot that holds `name`, or the free one where it would go.
     #[inline]
     fn slot_of(&self, name: &[u8]) -> usize {
-        let mix =
-            |hash: usize, byte: &u8| hash.wrapping_mul(31).wrapping_add(usize::from(byte | 0x20));
-        let mut slot = name.iter().take(32).fold(0, mix) % SLOTS;
-        while self.slots[slot].is_some_and(|command| !name.is(command.name)) {
+        const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
+        let wanted = initials(name);
+        let is_other = |(known, command): (u64, &Command)| {
+            known != wanted
+                || name.len() != command.name.len()
+                || name.len() > 8 && !name.is(command.name)
+        };
+        let mut slot = (wanted.wrapping_mul(MIXER) >> (64 - SLOTS.ilog2())) as usize;
+        while self.slots[slot].is_some_and(is_other) {
             slot = (slot + 1) % SLOTS;
         }
         slot
@@ -89,7 +100,8 @@ impl Registry {
             }
             row.subcommands = registry.add(children);
             let slot = registry.slot_of(row.name.as_bytes());
-            registry.slots[slot] = registry.add(vec![row]).first();
+            registry.slots[slot] =
+                Some((initials(row.name.as_bytes()), &registry.add(vec![row])[0]));
         }
         let orphan = rows.iter().find(|row| registry.find(row.name.as_bytes()).is_none());
         assert!(orphan.is_none(), "{:?} has no container", orphan.map(|row| row.name));

@@ -106,6 +106,16 @@ fn leading(text: &[u8], wanted: u8) -> (&[u8], u8) {
     (&text[..len], seen)
 }
 
+/// The value of the leading digits, which wraps if there are too many, and their count.
+#[inline(always)]
+fn leading_number(text: &[u8]) -> (u64, usize) {
+    let (mut number, mut digits) = (0u64, 0);
+    while let Some(digit @ ..10) = text.get(digits).map(|byte| byte.wrapping_sub(b'0')) {
+        (number, digits) = (number.wrapping_mul(10).wrapping_add(digit.into()), digits + 1);
+    }
+    (number, digits)
+}
+
 /// Whether these classes are hexadecimal in one case; if so, whether it is the upper.
 fn hex_case(classes: u8) -> Option<bool> {
     match classes & !DIGIT {
@@ -166,13 +176,14 @@ impl Split {
             Splitter { shape: &mut self.shape, shape_len: 0, bits, has_field: false };
         let (mut at, mut punctuation) = (0, 0);
         while at < key.len() && punctuation & CONTROL == 0 {
-            if class(key[at]) & ALPHANUMERIC == 0 {
-                punctuation |= class(key[at]);
-                splitter.push(key[at]);
-                at += 1;
+            let rest = &key[at..];
+            at += if class(rest[0]) & ALPHANUMERIC == 0 {
+                punctuation |= class(rest[0]);
+                splitter.push(rest[0]);
+                1
             } else {
-                at += splitter.take_run(&key[at..]);
-            }
+                splitter.take_plain_run(rest).unwrap_or_else(|| splitter.take_run(rest))
+            };
         }
         let is_text = punctuation & CONTROL == 0
             && (punctuation & NOT_ASCII == 0 || str::from_utf8(key).is_ok());
@@ -222,8 +233,38 @@ impl Splitter<'_> {
         self.has_field = true;
     }
 
+    /// As [`Splitter::take_run`], in one pass, if the run is just a number or a word in small letters.
+    #[inline(always)]
+    fn take_plain_run(&mut self, text: &[u8]) -> Option<usize> {
+        let ends_at =
+            |len: usize| text.get(len).is_none_or(|&next| class(next) & ALPHANUMERIC == 0);
+        if text[0].is_ascii_digit() {
+            let (number, digits) = leading_number(text);
+            if !ends_at(digits)
+                || digits > MAX_DECIMAL_DIGITS
+                || text.get(UUID_DASHES[0]) == Some(&b'-')
+            {
+                return None;
+            }
+            self.number(number, digits);
+            return Some(digits);
+        }
+        let mut len = 0;
+        for (place, &letter) in self.shape[self.shape_len..].iter_mut().zip(text) {
+            if !letter.is_ascii_lowercase() {
+                break;
+            }
+            (*place, len) = (letter, len + 1);
+        }
+        if !ends_at(len) || len >= MIN_HEX_CHARS && text[..len].iter().all(u8::is_ascii_hexdigit) {
+            return None;
+        }
+        self.shape_len += len;
+        Some(len)
+    }
+
     /// Takes the letters and digits that `text` starts with, or a longer field. Returns its length.
-    #[inline]
+    #[inline(always)]
     fn take_run(&mut self, text: &[u8]) -> usize {
         let (run, classes) = leading(text, ALPHANUMERIC);
         if run.len() == UUID_DASHES[0]
@@ -256,6 +297,7 @@ impl Splitter<'_> {
         run.len()
     }
 
+    #[inline(always)]
     fn letters_and_decimals(&mut self, run: &[u8]) {
         for part in run.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
             if part[0].is_ascii_digit() {
@@ -266,20 +308,24 @@ impl Splitter<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn decimal(&mut self, digits: &[u8]) {
         for digits in digits.chunks(MAX_DECIMAL_DIGITS) {
-            self.mark(DECIMAL);
-            match digits.len() as u64 {
-                count @ ..4 => self.bits.write(count, 2),
-                count => self.bits.write((count - 4) << 2, 6),
-            }
-            let number =
-                digits.iter().fold(0, |number, &digit| number * 10 + u64::from(digit - b'0'));
-            self.bits.write(number, DECIMAL_BITS[digits.len()].into());
+            self.number(leading_number(digits).0, digits.len());
         }
     }
 
+    #[inline(always)]
+    fn number(&mut self, number: u64, digits: usize) {
+        self.mark(DECIMAL);
+        match digits as u64 {
+            count @ ..4 => self.bits.write(count, 2),
+            count => self.bits.write((count - 4) << 2, 6),
+        }
+        self.bits.write(number, DECIMAL_BITS[digits].into());
+    }
+
+    #[inline(always)]
     fn hex(&mut self, digits: &[u8]) {
         let value = |digit: u8| u64::from((digit & 0xf) + 9 * (digit >> 6));
         for digits in digits.chunks(16) {

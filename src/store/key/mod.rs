@@ -80,6 +80,21 @@ pub(crate) struct Key<'a> {
 }
 
 impl<'a> Key<'a> {
+    /// Room for [`Key::assign`].
+    pub(crate) const BLANK: Self = Self {
+        bytes: &[],
+        core: Core(0),
+        form: Form::Short,
+        shape_fingerprint: Fingerprint(0),
+        split: Split::EMPTY,
+    };
+
+    /// Encodes into a blank key where it lies, since a key is too big to move for free.
+    #[inline]
+    pub(crate) fn assign(&mut self, bytes: &'a [u8]) {
+        Codec::process().encode_into(self, bytes);
+    }
+
     #[inline]
     pub(crate) fn new(bytes: &'a [u8]) -> Self {
         Codec::process().encode(bytes)
@@ -157,9 +172,14 @@ impl Codec {
 
     #[inline]
     pub(super) fn encode<'a>(&self, bytes: &'a [u8]) -> Key<'a> {
-        let (core, shape_fingerprint) = (Core(0), Fingerprint(0));
-        let mut key =
-            Key { bytes, core, form: Form::Shaped, shape_fingerprint, split: Split::EMPTY };
+        let mut key = Key::BLANK;
+        self.encode_into(&mut key, bytes);
+        key
+    }
+
+    #[inline(never)]
+    fn encode_into<'a>(&self, key: &mut Key<'a>, bytes: &'a [u8]) {
+        (key.bytes, key.form) = (bytes, Form::Shaped);
         let word = if bytes.len() <= MAX_SHAPED_KEY_BYTES && key.split.fill(bytes) {
             key.shape_fingerprint = self.fingerprint(key.split.shape());
             key.split.head() ^ self.field_mask(key.shape_fingerprint, key.split.rest())
@@ -172,7 +192,6 @@ impl Codec {
             (packed | (bytes.len() as u64) << 56) ^ self.short_mask()
         };
         key.core = Core::scrambling(word);
-        key
     }
 
     /// Appends the key that these parts came from.
