@@ -51,9 +51,7 @@ impl Facility {
     /// The slot and payload of `hash` if it is in its home leaf, as nine keys in ten are.
     #[inline(always)]
     pub(super) fn find_at_home(&self, home: usize, hash: u64) -> Option<(Location, u64)> {
-        let leaf = self.cubbies.leaf(home)?;
-        leaf.prefetch();
-        let (slot, payload) = leaf.find(hash)?;
+        let (slot, payload) = self.cubbies.leaf(home)?.find(hash)?;
         Some((Location::top(home, slot), payload))
     }
 

@@ -80,7 +80,7 @@ impl KickMap {
     /// The payload of `key`.
     #[inline(always)]
     pub fn get(&self, key: u64) -> Option<u64> {
-        self.table.as_ref()?.get(self.hash(key)?)
+        self.table.as_ref()?.get::<true>(self.hash(key)?)
     }
 
     /// Whether `key` is present.
@@ -104,6 +104,13 @@ impl KickMap {
     /// If the payload is wider than the map's.
     #[inline]
     pub fn update(&mut self, key: u64, payload: u64) -> Option<u64> {
+        self.prefetch(key);
+        self.update_cached(key, payload)
+    }
+
+    /// As [`update`](Self::update), for a key that was just looked up.
+    #[inline]
+    pub(crate) fn update_cached(&mut self, key: u64, payload: u64) -> Option<u64> {
         let entry = self.entry(key, payload)?;
         self.table.as_mut()?.update(entry)
     }

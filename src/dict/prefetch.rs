@@ -20,6 +20,7 @@ impl KickMap {
     #[inline]
     pub(crate) fn prefetch_tags(&self, key: u64) {
         self.at_home(key, |facility, home, _| {
+            facility.prefetch_header();
             facility.cubbies.leaf(home).inspect(|leaf| leaf.prefetch_tags());
             facility.routers.prefetch_bounds(home);
         });
@@ -35,6 +36,12 @@ impl KickMap {
                 None => facility.routers.prefetch_router(home),
             }
         });
+    }
+
+    /// As [`get`](Self::get), for a key whose lines are in the cache or on their way.
+    #[inline(always)]
+    pub(crate) fn get_cached(&self, key: u64) -> Option<u64> {
+        self.table.as_ref()?.get::<false>(self.hash(key)?)
     }
 
     /// A third stage for an absent key: what its insertion will change.

@@ -63,40 +63,52 @@ impl Table {
     #[inline(always)]
     pub(super) fn locate(&self, hash: u64) -> (u64, usize) {
         let position = position_of(hash, self.shape.key_bits);
-        let facility = self.directory.get(position);
-        facility.prefetch_header();
-        (position, facility.geometry().leaf_at(position))
+        (position, self.directory.get(position).geometry().leaf_at(position))
+    }
+
+    /// As `locate`, for a facility that may not be in the cache.
+    #[inline(always)]
+    pub(super) fn locate_cold(&self, hash: u64) -> (u64, usize) {
+        self.directory.get(position_of(hash, self.shape.key_bits)).prefetch_header();
+        self.locate(hash)
     }
 
     #[inline(always)]
     pub(super) fn prefetch(&self, hash: u64) {
-        let (position, home) = self.locate(hash);
+        let (position, home) = self.locate_cold(hash);
         self.directory.get(position).prefetch(home);
     }
 
     /// As `locate`, and starts loading all that an insert or a remove touches.
     #[inline(always)]
     fn locate_for_change(&self, hash: u64) -> (u64, usize) {
-        let (position, home) = self.locate(hash);
+        let (position, home) = self.locate_cold(hash);
         let facility = self.directory.get(position);
         facility.prefetch(home);
         facility.cubbies.prefetch_tail();
         (position, home)
     }
 
+    /// A `COLD` lookup asks for every line that it might read, so that the waits for them overlap.
     #[inline(always)]
-    pub(super) fn get(&self, hash: u64) -> Option<u64> {
-        let (position, home) = self.locate(hash);
+    pub(super) fn get<const COLD: bool>(&self, hash: u64) -> Option<u64> {
+        let (position, home) = if COLD { self.locate_cold(hash) } else { self.locate(hash) };
         let facility = self.directory.get(position);
+        facility.cubbies.leaf(home).filter(|_| COLD).inspect(|leaf| leaf.prefetch());
         match facility.find_at_home(home, hash) {
             Some((_, payload)) => Some(payload),
-            None => self.get_away(facility, home, hash),
+            None => self.get_away::<COLD>(facility, home, hash),
         }
     }
 
     #[inline(never)]
-    fn get_away(&self, facility: &Facility, home: usize, hash: u64) -> Option<u64> {
-        if !facility.has_guests(home) {
+    fn get_away<const COLD: bool>(
+        &self,
+        facility: &Facility,
+        home: usize,
+        hash: u64,
+    ) -> Option<u64> {
+        if COLD && !facility.has_guests(home) {
             facility.routers.prefetch(home);
         }
         let routed = facility.find_away(home, hash).map(|(_, payload)| payload);

@@ -170,13 +170,21 @@ impl<S: Stream> Connection<S> {
                 self.listed.session.interrupt = Some(Interrupt::Close);
             }
             moved |= self.resume(cx, buffers);
+            let mut may_defer = false;
             if self.can_run(buffers) {
+                let was_flushed = buffers.is_flushed();
                 self.collect_pushes(buffers);
-                self.run(buffers);
+                may_defer = self.run(buffers) > 1 && was_flushed && !self.has_backlog;
                 moved = true;
             }
             // Asked once in a turn, so that other clients run before the log is written for all.
             is_held = is_held || self.poll_log(cx, buffers).is_pending();
+            if may_defer && !is_held && buffers.unsent_bytes() <= UNCHECKED_OUTPUT_BYTES {
+                // The thread's other pipelines run first, and then all write in a row. A peer with
+                // many connections is so woken once, and waking it costs more than a write.
+                cx.waker().wake_by_ref();
+                return Poll::Pending;
+            }
             if !is_held {
                 // While the peer is behind, pushes stay in the mailbox, which holds them to its limit.
                 let was_backed_up = buffers.is_backed_up;
@@ -317,11 +325,12 @@ impl<S: Stream> Connection<S> {
         true
     }
 
-    /// Parses and runs one turn's worth of requests.
-    fn run(&mut self, buffers: &mut Buffers) {
+    /// Parses and runs one turn's worth of requests, and returns how many.
+    fn run(&mut self, buffers: &mut Buffers) -> usize {
         let Listed { server, session } = &mut *self.listed;
         let Buffers { requests, reply, .. } = buffers;
         let reply_limit_bytes = reply.as_bytes().len() + REPLY_BYTES_PER_TURN;
+        let mut served = 0;
         for _ in 0..BATCHES_PER_TURN {
             let authenticated = session.authenticated;
             let limits =
@@ -339,18 +348,21 @@ impl<S: Stream> Connection<S> {
                     reject(session, reply, None, &CommandError::err(error));
                     session.interrupt = Some(Interrupt::Close);
                 }
-                return;
+                break;
             }
-            requests.consume(run_batch(server, session, requests, reply, reply_limit_bytes));
+            let count = run_batch(server, session, requests, reply, reply_limit_bytes);
+            requests.consume(count);
+            served += count;
             self.has_backlog = !requests.is_empty();
             if let Some(Interrupt::Suspend(_) | Interrupt::Retry(_)) = session.interrupt {
                 session.client.set_flags(ClientFlags::BLOCKED, true);
             }
             let must_stop = session.interrupt.is_some() || session.client.is_killed();
             if must_stop || !self.has_backlog || reply.as_bytes().len() >= reply_limit_bytes {
-                return;
+                break;
             }
         }
+        served
     }
 
     /// Ready once the log holds what the replies acknowledge, or errors have taken their place.

@@ -14,10 +14,12 @@ pub(crate) enum Intent {
 impl Store {
     /// Goes over up to 64 keys three times, each time following what the last has loaded: the
     /// leaf's tags, the slot that they point to, and the record. Shards in use are passed over.
-    pub(crate) fn prefetch(&self, db: usize, keys: &[Key], intent: Intent) {
+    pub(crate) fn prefetch(&self, db: usize, keys: &mut [Key], intent: Intent) {
         let (mut shards, mut keys_by_shard) = (ShardSet::NONE, [0u64; MAX_SHARDS]);
-        for (index, key) in keys.iter().take(64).enumerate() {
-            if index == 0 || keys[index - 1].core != key.core {
+        let mut previous_core = None;
+        for (index, key) in keys.iter_mut().take(64).enumerate() {
+            key.is_prefetched = true;
+            if previous_core.replace(key.core) != Some(key.core) {
                 shards |= ShardSet::of(self.shard_of(key));
                 keys_by_shard[self.shard_of(key)] |= 1 << index;
             }

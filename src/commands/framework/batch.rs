@@ -76,7 +76,7 @@ pub(crate) fn run_batch(
         });
     }
     if keys.len() > 1 {
-        store.prefetch(session.db, &keys, intent);
+        store.prefetch(session.db, &mut keys, intent);
     }
 
     let mut now_ms = store.now_ms();

@@ -48,9 +48,9 @@ impl Staging {
         let mut entries = self.entries.into_iter();
         while let Some(first) = entries.as_slice().first() {
             let group = entries.as_slice().iter().take(PREFETCHED_KEYS);
-            let keys: SmallVec<[Key; PREFETCHED_KEYS]> =
+            let mut keys: SmallVec<[Key; PREFETCHED_KEYS]> =
                 group.map(|entry| store.key(&self.bytes[entry.key.clone()])).collect();
-            store.prefetch(first.db, &keys, Intent::Write);
+            store.prefetch(first.db, &mut keys, Intent::Write);
             let shards = keys.iter().map(|key| ShardSet::of(store.shard_of(key)));
             let mut txn =
                 store.lock(shards.fold(ShardSet::NONE, |all, one| all | one), store.now_ms());

@@ -138,10 +138,10 @@ impl<'a> Applier<'a> {
     fn prefetch(&self, inbox: &Inbox) {
         let store = &self.follower.server.store;
         let requests = 0..inbox.requests_in_units.min(BATCH_REQUESTS);
-        let keys: SmallVec<[Key; BATCH_REQUESTS]> = requests
+        let mut keys: SmallVec<[Key; BATCH_REQUESTS]> = requests
             .filter_map(|index| Some(store.key(inbox.requests.request(index).get(1)?)))
             .collect();
-        store.prefetch(self.session.db, &keys, Intent::Write);
+        store.prefetch(self.session.db, &mut keys, Intent::Write);
     }
 
     fn apply(&mut self, inbox: &Inbox, unit: &Unit) -> Result<(), Failure> {

@@ -76,6 +76,7 @@ pub(crate) struct Key<'a> {
     pub(super) core: Core,
     pub(super) form: Form,
     pub(super) shape_fingerprint: Fingerprint,
+    pub(super) is_prefetched: bool,
     split: Split,
 }
 
@@ -86,6 +87,7 @@ impl<'a> Key<'a> {
         core: Core(0),
         form: Form::Short,
         shape_fingerprint: Fingerprint(0),
+        is_prefetched: false,
         split: Split::EMPTY,
     };
 

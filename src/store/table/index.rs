@@ -50,9 +50,15 @@ impl Index {
     }
 
     /// The slot that the dictionary has for this core.
-    #[inline]
+    #[inline(never)]
     pub(super) fn first(&self, core: Core) -> Option<Slot> {
         Some(Slot { core, payload: Payload(self.map.get(self.map_key(core))?) })
+    }
+
+    /// As [`Index::first`], for a core that has been prefetched.
+    #[inline(always)]
+    pub(super) fn first_cached(&self, core: Core) -> Option<Slot> {
+        Some(Slot { core, payload: Payload(self.map.get_cached(self.map_key(core))?) })
     }
 
     /// The other slots with this core.
@@ -86,7 +92,7 @@ impl Index {
         if self.remove_collision(old) {
             self.add(new, true);
         } else {
-            self.map.update(self.map_key(new.core), payload.0);
+            self.map.update_cached(self.map_key(new.core), payload.0);
         }
         new
     }
@@ -98,7 +104,7 @@ impl Index {
         let heir = if self.collisions.is_empty() { None } else { self.others(slot.core).next() };
         if let Some(heir) = heir {
             self.remove_collision(heir);
-            self.map.update(self.map_key(slot.core), heir.payload.0);
+            self.map.update_cached(self.map_key(slot.core), heir.payload.0);
         } else {
             self.map.remove(self.map_key(slot.core));
         }

@@ -164,7 +164,12 @@ impl Table {
     #[inline]
     pub(super) fn find(&self, key: &Key) -> Result<Slot, Vacancy> {
         let holds_key = |slot: &Slot| self.parts(*slot).1.matches(key);
-        match self.index.first(key.core) {
+        let first = if key.is_prefetched {
+            self.index.first_cached(key.core)
+        } else {
+            self.index.first(key.core)
+        };
+        match first {
             None => Err(Vacancy { core_is_taken: false }),
             Some(slot) if holds_key(&slot) => Ok(slot),
             Some(_) => {
@@ -252,7 +257,7 @@ impl Table {
     /// Starts loading a key's record, or the place where it is about to be inserted.
     #[inline]
     pub(super) fn prefetch_entry(&self, key: &Key, intent: Intent) {
-        match self.index.first(key.core) {
+        match self.index.first_cached(key.core) {
             Some(slot) => self.prefetch_record(slot),
             None if intent == Intent::Write => {
                 self.index.map.prefetch_insert(self.index.map_key(key.core))
