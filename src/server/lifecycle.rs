@@ -5,6 +5,7 @@ use std::net::TcpListener;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::runtime::Runtime;
 
@@ -12,7 +13,7 @@ use super::housekeeping::Housekeeping;
 use super::listener::{Acceptor, bind_tcp, bind_unix, require_password};
 use super::scrape;
 use super::workers::{self, Worker};
-use crate::commands::framework::{Shared, ShutdownOptions};
+use crate::commands::framework::{Condition, Shared, ShutdownOptions};
 use crate::config::{Config, Settings};
 use crate::persistence::{self, load::Loading, log::AppendLog, saver::Saver};
 use crate::replication::Replication;
@@ -86,7 +87,7 @@ impl Builder {
         self
     }
 
-    /// Starts the server and loads its data. Clients that connect before this returns get `LOADING`.
+    /// Starts the server and loads its data. If that takes a while, clients get `LOADING` meanwhile.
     pub fn start(self) -> Result<Server, StartError> {
         self.start_with(|_| {})
     }
@@ -231,20 +232,40 @@ impl Server {
                 .map_err(|error| StartError::new(format!("listen on {name}"), error))?;
             tracing::info!("Listening on {name}");
             self.unix_socket = Some(path);
-            tokio::spawn(acceptor.clone().accept_unix(listener, name));
+            tokio::spawn(after_quick_load(
+                server.clone(),
+                acceptor.clone().accept_unix(listener, name),
+            ));
         }
         for listener in metrics_listeners {
             tokio::spawn(scrape::serve(server.clone(), register(listener, "Serving /metrics on")?));
         }
         for listener in listeners {
-            tokio::spawn(acceptor.clone().accept_tcp(register(listener, "Listening on")?, false));
+            tokio::spawn(after_quick_load(
+                server.clone(),
+                acceptor.clone().accept_tcp(register(listener, "Listening on")?, false),
+            ));
         }
         for listener in tls_listeners {
             let listener = register(listener, "Listening for TLS on")?;
-            tokio::spawn(acceptor.clone().accept_tcp(listener, true));
+            tokio::spawn(after_quick_load(
+                server.clone(),
+                acceptor.clone().accept_tcp(listener, true),
+            ));
         }
         Ok(())
     }
+}
+
+/// Lets the first clients wait in the listen queue for a load that is about to end, so that a server
+/// with little or no data never answers `LOADING`.
+async fn after_quick_load(server: Arc<Shared>, accept: impl Future<Output = ()>) {
+    const PATIENCE: Duration = Duration::from_millis(100);
+    let started = Instant::now();
+    while server.durability.is(Condition::LOADING) && started.elapsed() < PATIENCE {
+        tokio::time::sleep(Duration::from_millis(1)).await;
+    }
+    accept.await;
 }
 
 /// Puts `listener` on the current runtime, and logs its address.

@@ -55,5 +55,8 @@ def step(dice: Dice) -> Words | Check:
         Check(("HRANDFIELD", key), same_outline),
         Check(("HRANDFIELD", key, sample_count(dice), *dice.maybe("WITHVALUES")), same_outline),
         dice.one_of(whole_scan(dice, "HSCAN", key, 2), whole_scan(dice, "HSCAN", key, 1, "NOVALUES")),
-        ("HSCAN", key, dice.one_of(0, "x"), *dice.one_of(("COUNT", 0), ("MATCH",), ("TYPE", "hash"))),
+        Check(
+            ("HSCAN", key, dice.one_of(0, "x"), *dice.one_of(("COUNT", 0), ("MATCH",), ("TYPE", "hash"))),
+            may_garble=False,
+        ),
     )
