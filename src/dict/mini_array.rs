@@ -154,25 +154,12 @@ impl MiniArray {
         *self = moved;
     }
 
-    #[inline(always)]
-    pub(super) fn prefetch_bounds(&self, item: usize) {
-        prefetch(self.block.as_ptr().wrapping_add(2 * bound_of(item)));
-    }
-
-    /// Starts loading the first group of `item`, once its bounds are at hand.
-    #[inline(always)]
-    pub(super) fn prefetch_item(&self, item: usize) {
-        let start = self.padded(item).0.as_ptr();
-        prefetch(start);
-        prefetch(start.wrapping_add(GROUP_BYTES - 1));
-    }
-
     /// Starts loading the bounds of `item`, and the bytes around where it should be if all items
     /// were equally long, so that those need not wait for the bounds.
     #[inline(always)]
     pub(super) fn prefetch(&self, item: usize) {
         let (start, items) = (self.block.as_ptr(), usize::from(self.items));
-        self.prefetch_bounds(item);
+        prefetch(start.wrapping_add(2 * bound_of(item)));
         let guess = 2 * items + (self.block.len() - 2 * items) * item / items;
         for line in 0..4 {
             prefetch(

@@ -16,13 +16,12 @@ impl KickMap {
         }
     }
 
-    /// The first stage: the tags of the key's leaf, and the bounds of its router.
+    /// The first stage: the tags of the key's leaf.
     #[inline]
     pub(crate) fn prefetch_tags(&self, key: u64) {
         self.at_home(key, |facility, home, _| {
             facility.prefetch_header();
             facility.cubbies.leaf(home).inspect(|leaf| leaf.prefetch_tags());
-            facility.routers.prefetch_bounds(home);
         });
     }
 
@@ -33,7 +32,7 @@ impl KickMap {
             match facility.cubbies.leaf(home).and_then(|leaf| leaf.first_match(hash)) {
                 Some(slot) => facility.cubbies.prefetch_slot(Location::top(home, slot)),
                 None if facility.has_guests(home) => {}
-                None => facility.routers.prefetch_router(home),
+                None => facility.routers.prefetch(home),
             }
         });
     }

@@ -115,16 +115,6 @@ impl Routers {
         self.0.prefetch(leaf);
     }
 
-    #[inline(always)]
-    pub(super) fn prefetch_bounds(&self, leaf: usize) {
-        self.0.prefetch_bounds(leaf);
-    }
-
-    #[inline(always)]
-    pub(super) fn prefetch_router(&self, leaf: usize) {
-        self.0.prefetch_item(leaf);
-    }
-
     #[inline]
     pub(super) fn memory_bytes(&self) -> usize {
         self.0.memory_bytes()

@@ -59,6 +59,10 @@ impl Chunk {
         Self { free: PageSet::ALL, spare: PageSet::default(), huge: false }
     }
 
+    pub(super) fn is_untouched(&self) -> bool {
+        self.free.count() == CHUNK_PAGES && self.spare.count() == 0
+    }
+
     pub(super) fn longest_free_run(&self) -> usize {
         self.free.runs().map(|run| run.len()).max().unwrap_or(0)
     }

@@ -122,13 +122,16 @@ impl Heap {
         if self.resize_in_place(handle, len) { handle } else { self.move_record(handle, len) }
     }
 
-    /// Starts loading the first and last bytes of a record.
+    /// Starts loading a record, up to about `max_bytes` of it.
     #[inline]
-    pub(crate) fn prefetch(&self, handle: Handle) {
+    pub(crate) fn prefetch(&self, handle: Handle, max_bytes: usize) {
+        const LINE_BYTES: usize = 64;
         let cell = self.slabs[handle.slab()].cell(handle.cell());
-        for offset in [0, 64, 128, 192] {
-            prefetch(cell.as_ptr().wrapping_add(offset.min(cell.len() - 1)));
-        }
+        let last = cell.len().min(max_bytes) - 1;
+        (0..last)
+            .step_by(LINE_BYTES)
+            .chain([last])
+            .for_each(|at| prefetch(cell.as_ptr().wrapping_add(at)));
     }
 
     /// What one record occupies.

@@ -8,6 +8,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
@@ -22,6 +23,10 @@ const ARENA_CHUNKS: usize = 16;
 const FULL_CHUNK_FREE_PAGES: usize = 4;
 /// From this size on, a new chunk starts as a huge page: its unused part no longer matters.
 const LARGE_POOL_PAGES: usize = 256 * CHUNK_PAGES;
+/// So does one that follows the last this soon: it will be full in a moment, and collapsing it then
+/// would copy all of it.
+const SURGE_CHUNK_TIME: Duration = Duration::from_millis(20);
+const MIN_SURGE_POOL_PAGES: usize = 8 * CHUNK_PAGES;
 const MIN_SPARE_PAGES: usize = 256;
 /// Spares may reach this fraction of the pages in use.
 const SPARE_DIVISOR: usize = 64;
@@ -37,6 +42,8 @@ struct Pool {
     by_room: BTreeSet<(usize, usize)>,
     with_spares: BTreeSet<usize>,
     taken_since_idle_check: bool,
+    last_chunk_opened: Option<Instant>,
+    is_surging: bool,
 }
 
 impl Pool {
@@ -46,6 +53,8 @@ impl Pool {
             by_room: BTreeSet::new(),
             with_spares: BTreeSet::new(),
             taken_since_idle_check: false,
+            last_chunk_opened: None,
+            is_surging: false,
         }
     }
 
@@ -85,13 +94,22 @@ impl Pool {
         }
     }
 
+    /// Notes that an untouched chunk comes into use, and says whether it should start as a huge page.
+    fn open_chunk(&mut self) -> bool {
+        let (used, previous) =
+            (USED_PAGES.load(Relaxed), self.last_chunk_opened.replace(Instant::now()));
+        self.is_surging = used >= MIN_SURGE_POOL_PAGES
+            && previous.is_some_and(|opened| opened.elapsed() < SURGE_CHUNK_TIME);
+        self.is_surging || used >= LARGE_POOL_PAGES
+    }
+
     /// Returns the run's address, and whether it filled a chunk that should now be collapsed.
     fn take(&mut self, pages: usize) -> (usize, bool) {
         self.taken_since_idle_check = true;
         let address = self.chunk_with_room(pages);
+        let starts_huge = self.chunks[&address].is_untouched() && self.open_chunk();
         self.edit(address, |chunk| {
-            let untouched = chunk.free.count() == CHUNK_PAGES && chunk.spare.count() == 0;
-            if untouched && USED_PAGES.load(Relaxed) >= LARGE_POOL_PAGES {
+            if starts_huge {
                 os::back_with(address, CHUNK_BYTES, Backing::Huge);
                 (chunk.huge, chunk.spare) = (true, PageSet::ALL);
             }
@@ -109,6 +127,7 @@ impl Pool {
         let Some(&address) = self.with_spares.last() else {
             return false;
         };
+        self.is_surging = false;
         self.edit(address, |chunk| {
             if std::mem::take(&mut chunk.huge) {
                 os::back_with(address, CHUNK_BYTES, Backing::Small);
@@ -150,7 +169,8 @@ pub(super) unsafe fn free(start: NonNull<u8>, pages: usize) {
     let first = address % CHUNK_BYTES / PAGE_BYTES;
     let mut pool = POOL.lock();
     pool.edit(address - address % CHUNK_BYTES, |chunk| chunk.put_back(first..first + pages));
-    if SPARE_PAGES.load(Relaxed) > MIN_SPARE_PAGES + used / SPARE_DIVISOR {
+    let surge_pages = if pool.is_surging { CHUNK_PAGES } else { 0 };
+    if SPARE_PAGES.load(Relaxed) > MIN_SPARE_PAGES + used / SPARE_DIVISOR + surge_pages {
         pool.release_some();
     }
 }

@@ -35,10 +35,10 @@ impl<'s> Txn<'s> {
         &mut self.0
     }
 
-    /// Saves encoding this key again when the very same slice is passed to an operation.
+    /// Saves encoding these keys again when they are passed to an operation.
     #[inline]
-    pub(crate) fn hint(&mut self, key: &'s Key<'s>) {
-        self.0.hint = Some(key);
+    pub(crate) fn hint(&mut self, keys: &'s [Key<'s>]) {
+        self.0.hints = keys;
     }
 
     /// Names the client for whom the following changes are made.

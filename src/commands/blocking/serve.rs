@@ -12,7 +12,7 @@ use crate::store::{ShardSet, Txn};
 impl Blocking {
     /// Locks shards for a command, once every client that waited for their keys has been served.
     /// Gives up while a script overruns.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn try_lock<'s>(
         &self,
         server: &'s Arc<Shared>,

@@ -159,9 +159,7 @@ fn serve(
                     session.interrupt = Some(Interrupt::Retry(delay));
                     return false;
                 }
-                if let Some(key) = keys.first() {
-                    txn.hint(key);
-                }
+                txn.hint(keys);
                 // The error is in the reply already.
                 let _ = call(server, session, &mut txn, reply, command, args);
                 drop(txn);

@@ -8,6 +8,8 @@ mod strings;
 mod traversal;
 mod uses;
 
+use std::cell::Cell;
+
 use parking_lot::MutexGuard;
 use smallvec::SmallVec;
 
@@ -33,7 +35,9 @@ pub struct Db<'s> {
     /// In the order of their numbers.
     pub(super) guards: Guards<'s>,
     pub(super) index: usize,
-    pub(super) hint: Option<&'s Key<'s>>,
+    /// The command's keys, encoded ahead.
+    pub(super) hints: &'s [Key<'s>],
+    last_hint: Cell<usize>,
     pub(super) origin: u64,
     pub(super) now_ms: u64,
     pub(super) expired_before_ms: u64,
@@ -55,9 +59,9 @@ struct Target<'k> {
 macro_rules! encode {
     ($db:expr, $bytes:expr => $key:ident) => {
         let encoded;
-        let $key = match $db.hint {
-            Some(hint) if std::ptr::eq(hint.bytes(), $bytes) => hint,
-            _ => {
+        let $key = match $db.hint_for($bytes) {
+            Some(hint) => hint,
+            None => {
                 encoded = $crate::store::Key::new($bytes);
                 &encoded
             }
@@ -74,7 +78,8 @@ impl<'s> Db<'s> {
             locked,
             guards,
             index: 0,
-            hint: None,
+            hints: &[],
+            last_hint: Cell::new(0),
             origin: 0,
             now_ms,
             expired_before_ms: now_ms,
@@ -82,6 +87,24 @@ impl<'s> Db<'s> {
             records_uses: true,
             last_used: None,
         }
+    }
+
+    /// Commands go through their keys in order, and pass the very slices. A script passes copies.
+    #[inline(always)]
+    fn hint_for(&self, bytes: &[u8]) -> Option<&'s Key<'s>> {
+        let is_same = |hint: &&Key| std::ptr::eq(hint.bytes(), bytes);
+        self.hints.get(self.last_hint.get()).filter(is_same).or_else(|| self.other_hint_for(bytes))
+    }
+
+    #[inline(never)]
+    fn other_hint_for(&self, bytes: &[u8]) -> Option<&'s Key<'s>> {
+        const MAX_COMPARED: usize = 4;
+        let matches =
+            |&index: &usize| self.hints.get(index).is_some_and(|hint| hint.bytes() == bytes);
+        let index =
+            std::iter::once(self.last_hint.get() + 1).chain(0..MAX_COMPARED).find(matches)?;
+        self.last_hint.set(index);
+        Some(&self.hints[index])
     }
 
     #[inline]

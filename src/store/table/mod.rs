@@ -31,6 +31,10 @@ use crate::memory::Heap;
 /// Bits beside each key of a database, for eviction and snapshots.
 pub(super) const MARK_BITS: u32 = 7;
 
+/// A sweep mostly wants the start of a record, and a command all of it, within what the cache holds.
+const PREFETCHED_HEAD_BYTES: usize = 192;
+const PREFETCHED_VALUE_BYTES: usize = 1024;
+
 /// What a table holds for a key.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Entry<'a> {
@@ -258,7 +262,7 @@ impl Table {
     #[inline]
     pub(super) fn prefetch_entry(&self, key: &Key, intent: Intent) {
         match self.index.first_cached(key.core) {
-            Some(slot) => self.prefetch_record(slot),
+            Some(slot) => self.prefetch_record_up_to(slot, PREFETCHED_VALUE_BYTES),
             None if intent == Intent::Write => {
                 self.index.map.prefetch_insert(self.index.map_key(key.core))
             }
@@ -268,8 +272,13 @@ impl Table {
 
     #[inline]
     pub(super) fn prefetch_record(&self, slot: Slot) {
+        self.prefetch_record_up_to(slot, PREFETCHED_HEAD_BYTES);
+    }
+
+    #[inline]
+    fn prefetch_record_up_to(&self, slot: Slot, max_bytes: usize) {
         if let Some(handle) = slot.payload.handle() {
-            self.heap.prefetch(handle);
+            self.heap.prefetch(handle, max_bytes);
         }
     }
 
