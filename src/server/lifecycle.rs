@@ -4,7 +4,6 @@ use std::io;
 use std::net::TcpListener;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
 use std::time::{Duration, Instant};
 
 use tokio::runtime::Runtime;
