@@ -89,7 +89,8 @@ impl Facility {
     #[inline(always)]
     pub(super) fn prefetch(&self, home: usize) {
         if let Some(leaf) = self.cubbies.leaf(home) {
-            leaf.prefetch();
+            leaf.prefetch_tags();
+            leaf.prefetch_bodies();
         }
         self.routers.prefetch(home);
     }

@@ -124,14 +124,12 @@ impl<'a> Leaf<'a> {
         prefetch(end.wrapping_sub(1));
     }
 
-    /// Starts loading the leaf from its tags back, so that the body that matches does not wait for
-    /// them. A fixed count costs less than a loop, and covers slots of up to 90 bits or so.
+    /// Starts loading the bodies, so that the one that matches does not wait for the tags. A fixed
+    /// count costs less than a loop, and covers slots of up to 90 bits or so.
     #[inline(always)]
-    pub(super) fn prefetch(self) {
-        let last = self.bytes.as_ptr_range().end.wrapping_sub(1);
-        let stride = (self.bytes.len() / 5).min(LINE_BYTES);
-        for line in 0..6 {
-            prefetch(last.wrapping_sub(line * stride));
+    pub(super) fn prefetch_bodies(self) {
+        for line in 0..5 {
+            prefetch(self.bytes.as_ptr().wrapping_add(line * LINE_BYTES));
         }
     }
 }

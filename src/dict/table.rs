@@ -94,23 +94,18 @@ impl Table {
     pub(super) fn get<const COLD: bool>(&self, hash: u64) -> Option<u64> {
         let (position, home) = if COLD { self.locate_cold(hash) } else { self.locate(hash) };
         let facility = self.directory.get(position);
-        facility.cubbies.leaf(home).filter(|_| COLD).inspect(|leaf| leaf.prefetch());
+        if COLD {
+            facility.cubbies.leaf(home).inspect(|leaf| leaf.prefetch_bodies());
+            facility.routers.prefetch(home);
+        }
         match facility.find_at_home(home, hash) {
             Some((_, payload)) => Some(payload),
-            None => self.get_away::<COLD>(facility, home, hash),
+            None => self.get_away(facility, home, hash),
         }
     }
 
     #[inline(never)]
-    fn get_away<const COLD: bool>(
-        &self,
-        facility: &Facility,
-        home: usize,
-        hash: u64,
-    ) -> Option<u64> {
-        if COLD && !facility.has_guests(home) {
-            facility.routers.prefetch(home);
-        }
+    fn get_away(&self, facility: &Facility, home: usize, hash: u64) -> Option<u64> {
         let routed = facility.find_away(home, hash).map(|(_, payload)| payload);
         routed
             .or_else(|| Some(self.waiting.filter(|entry| entry.hash == hash)?.payload))

@@ -12,6 +12,7 @@ mod accounting;
 mod block;
 mod ceiling;
 mod chunk;
+mod collapser;
 mod heap;
 mod os;
 mod pages;

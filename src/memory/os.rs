@@ -70,7 +70,7 @@ pub(super) enum Backing {
     Small,
     /// A huge page at the first touch.
     Huge,
-    /// A huge page now, in place of the small ones that hold the contents.
+    /// A huge page now, in place of the small ones that hold the contents. Only after `Huge`.
     Collapsed,
 }
 
@@ -78,15 +78,13 @@ pub(super) enum Backing {
 #[cfg(target_os = "linux")]
 pub(super) fn back_with(start: usize, bytes: usize, backing: Backing) {
     const MADV_COLLAPSE: libc::c_int = 25;
-    let advice: &[libc::c_int] = match backing {
-        Backing::Small => &[libc::MADV_NOHUGEPAGE],
-        Backing::Huge => &[libc::MADV_HUGEPAGE],
-        Backing::Collapsed => &[libc::MADV_HUGEPAGE, MADV_COLLAPSE],
+    let advice = match backing {
+        Backing::Small => libc::MADV_NOHUGEPAGE,
+        Backing::Huge => libc::MADV_HUGEPAGE,
+        Backing::Collapsed => MADV_COLLAPSE,
     };
-    for &advice in advice {
-        // SAFETY: none of this advice changes what any address holds.
-        unsafe { libc::madvise(start as *mut _, bytes, advice) };
-    }
+    // SAFETY: none of this advice changes what any address holds.
+    unsafe { libc::madvise(start as *mut _, bytes, advice) };
 }
 
 #[cfg(not(target_os = "linux"))]

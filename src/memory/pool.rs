@@ -14,6 +14,7 @@ use parking_lot::Mutex;
 
 use super::PAGE_BYTES;
 use super::chunk::{CHUNK_BYTES, CHUNK_PAGES, Chunk, PageSet};
+use super::collapser::collapse_soon;
 use super::os::{self, Backing};
 
 /// Longer runs get a mapping of their own.
@@ -116,6 +117,7 @@ impl Pool {
             let first = chunk.take(pages).expect("the chunk has room");
             let filled = !chunk.huge && chunk.free.count() <= FULL_CHUNK_FREE_PAGES;
             if filled {
+                os::back_with(address, CHUNK_BYTES, Backing::Huge);
                 (chunk.huge, chunk.spare) = (true, chunk.free);
             }
             (address + first * PAGE_BYTES, filled)
@@ -152,7 +154,7 @@ pub(super) fn allocate(pages: usize) -> NonNull<u8> {
     }
     let (address, filled_chunk) = POOL.lock().take(pages);
     if filled_chunk {
-        os::back_with(address / CHUNK_BYTES * CHUNK_BYTES, CHUNK_BYTES, Backing::Collapsed);
+        collapse_soon(address / CHUNK_BYTES * CHUNK_BYTES);
     }
     NonNull::new(std::ptr::with_exposed_provenance_mut(address)).expect("mappings are not at zero")
 }
