@@ -159,8 +159,9 @@ impl Heap {
 
     /// One bounded step of choosing the slabs to drain. Start at 0; `None` means done.
     ///
-    /// A slab drains only if its class keeps room for all its records, so compaction never needs
-    /// new memory. The first pass takes slabs emptier than their class, the second any with a hole.
+    /// The first pass takes slabs emptier than their class, if the others have room for their
+    /// records. The second takes any with a hole, and also one that was sized for more records than
+    /// its class now has. So compaction needs less than one new slab for each class.
     pub(crate) fn plan_compaction(&mut self, from: usize) -> Option<usize> {
         let count = self.slabs.len();
         let until = (from + SLABS_PER_PLANNING_STEP).min(2 * count);
@@ -173,10 +174,17 @@ impl Heap {
             let (class, records, cells) = (slab.class, usize::from(slab.records), slab.cells());
             let family = self.family(class);
             let emptier = records * family.cells <= family.records * cells;
-            if records < cells
-                && family.cells - cells >= family.records
-                && (emptier || step >= count)
-            {
+            let spare_cells = family.cells.saturating_sub(family.records);
+            let is_oversized = || {
+                spare_cells * class.cell_bytes()
+                    > class.slab_bytes(family.records, size_of::<Slab>())
+            };
+            let drains = records < cells
+                && match step < count {
+                    true => emptier && spare_cells >= cells,
+                    false => spare_cells >= cells || is_oversized(),
+                };
+            if drains {
                 family.cells -= cells;
                 self.unlink(id as u32);
                 self.slabs[id].next = DRAINING;

@@ -1,7 +1,7 @@
 //! Reads a snapshot's records into a store.
 
 use std::io::BufRead;
-use std::sync::mpsc::SyncSender;
+use std::sync::mpsc::{SyncSender, TrySendError};
 
 use super::staging::{Duplicate, Inserter, Staged, StagedValue, Staging};
 use crate::commands::dump;
@@ -72,6 +72,12 @@ pub(crate) enum Cause {
     Stopped,
 }
 
+impl From<Duplicate> for Cause {
+    fn from(Duplicate(key): Duplicate) -> Self {
+        Self::Duplicate(shown(&key))
+    }
+}
+
 fn shown(key: &[u8]) -> String {
     quote(&key[..key.len().min(MAX_SHOWN_KEY_BYTES)])
 }
@@ -130,7 +136,7 @@ impl Reader<'_> {
         std::thread::scope(|scope| {
             let inserter = Inserter::start(scope, self.store).map_err(rdb::Error::Io)?;
             let read = self.read_records(&inserter.queue, advance);
-            inserter.finish().map_err(|Duplicate(key)| Cause::Duplicate(shown(&key))).and(read)
+            inserter.finish().map_err(Cause::from).and(read)
         })
     }
 
@@ -242,7 +248,11 @@ impl Reader<'_> {
     }
 
     fn hand_over(&mut self, queue: &SyncSender<Staging>) -> Result<(), Cause> {
-        queue.send(std::mem::take(&mut self.staging)).map_err(|_| Cause::Stopped)
+        match queue.try_send(std::mem::take(&mut self.staging)) {
+            Ok(()) => Ok(()),
+            Err(TrySendError::Full(staging)) => Ok(staging.insert_into(self.store)?),
+            Err(TrySendError::Disconnected(_)) => Err(Cause::Stopped),
+        }
     }
 
     fn check_sum(&mut self, version: u16) -> Result<(), Cause> {

@@ -1,4 +1,5 @@
 //! Gathers keys as they are read, for a second thread to insert while the first reads on.
+//! Whenever that falls behind, the first inserts a batch itself.
 
 use std::io;
 use std::ops::Range;
@@ -44,22 +45,21 @@ impl Staging {
         self.entries.len() >= MAX_KEYS || self.bytes.len() >= MAX_BYTES
     }
 
-    fn insert_into(self, store: &Store) -> Result<(), Duplicate> {
+    pub(super) fn insert_into(self, store: &Store) -> Result<(), Duplicate> {
         let mut entries = self.entries.into_iter();
         while let Some(first) = entries.as_slice().first() {
             let group = entries.as_slice().iter().take(PREFETCHED_KEYS);
             let mut keys: SmallVec<[Key; PREFETCHED_KEYS]> =
                 group.map(|entry| store.key(&self.bytes[entry.key.clone()])).collect();
             store.prefetch(first.db, &mut keys, Intent::Write);
-            let shards = keys.iter().map(|key| ShardSet::of(store.shard_of(key)));
-            let mut txn =
-                store.lock(shards.fold(ShardSet::NONE, |all, one| all | one), store.now_ms());
+            let now_ms = store.now_ms();
             for (key, entry) in keys.iter().zip(&mut entries) {
                 let value = match entry.value {
                     StagedValue::Integer(integer) => LoadedValue::String(Text::Integer(integer)),
                     StagedValue::Bytes(range) => LoadedValue::String(self.bytes[range].into()),
                     StagedValue::Other(value) => LoadedValue::Other(value),
                 };
+                let mut txn = store.lock(ShardSet::of(store.shard_of(key)), now_ms);
                 if !txn.db(entry.db).load(key, value, entry.deadline_ms) {
                     return Err(Duplicate(key.bytes().to_vec()));
                 }
@@ -84,7 +84,7 @@ impl<'scope> Inserter<'scope> {
         scope: &'scope Scope<'scope, '_>,
         store: &'scope Store,
     ) -> io::Result<Self> {
-        let (queue, batches) = sync_channel::<Staging>(1);
+        let (queue, batches) = sync_channel::<Staging>(2);
         let insert = move || batches.into_iter().try_for_each(|batch| batch.insert_into(store));
         let thread =
             thread::Builder::new().name("cubby-load".into()).spawn_scoped(scope, insert)?;
