@@ -20,6 +20,17 @@ def start(tmp_path):
 
 
 @pytest.fixture
+def reopen(start):
+    """`reopen(server, "redis7", *flags)` kills a server, and starts another on its files."""
+
+    def reopen_folder(server, name, *flags):
+        server.kill()
+        return start(name, *flags, folder=server.folder)
+
+    return reopen_folder
+
+
+@pytest.fixture
 def spawn():
     """`spawn(program, *args)` gives a process that is killed when the test ends. Keywords go to Popen."""
     processes = []

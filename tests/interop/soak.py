@@ -17,7 +17,8 @@ from typing import Any, NamedTuple
 
 from differential.dice import Dice
 from differential.mixed import mixed_commands
-from support.replicas import await_copy, contents
+from support.datasets import differences
+from support.replicas import await_copy, replicated_contents
 from support.resp import Connection, Words
 from support.servers import Server, wait_until
 
@@ -72,12 +73,8 @@ def write_round(mixer: Connection, cache: Connection, dice: Dice, number: int) -
 
 
 def data_of(server: Server) -> dict[tuple[int, bytes], Any]:
-    data: dict[tuple[int, bytes], Any] = {}
     with contextlib.closing(server.connect()) as client:
-        for db in range(DATABASES):
-            client("SELECT", db)
-            data |= {(db, key): (contents(client, key), client("PEXPIRETIME", key)) for key in client("KEYS", "*")}
-    return data
+        return replicated_contents(client, range(DATABASES))
 
 
 def check_flat(name: str, series: list[int]) -> str:
@@ -126,8 +123,7 @@ def soak(start: Callable[..., Server], rounds: int, maxmemory_mb: int, seed: int
     (primary.folder / "dump.rdb").rename(primary.folder / "copy" / "dump.rdb")
     expected = data_of(primary)
     for name, copy in ("replica", replica), ("snapshot", start("cubby", folder=primary.folder / "copy")):
-        found = data_of(copy)
-        differing = [key for key in expected.keys() | found.keys() if expected.get(key) != found.get(key)]
+        differing = differences(data_of(copy), expected)
         assert not differing, f"the {name} differs in {len(differing)} keys, such as {differing[:5]}"
     counts = "total_commands_processed", "evicted_keys", "expired_keys", "rdb_saves", "sync_full", "sync_partial_ok"
     summary += [f"{len(expected)} keys are equal", *(f"{name}: {stats[name]}" for name in counts)]

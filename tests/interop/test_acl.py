@@ -4,6 +4,8 @@ import random
 
 import pytest
 
+from support.resp import as_map
+
 # Flags for features that Cubby lacks, and one flag under Redis's name and Valkey's.
 FOREIGN_FLAGS = {b"no_async_loading", b"asking", b"all_dbs", b"skip_slowlog", b"skip_commandlog"}
 
@@ -104,7 +106,7 @@ def test_rules_may_name_every_command_of_valkey(pair):
 
 def without_databases(fields):
     """GETUSER's reply, or a selector's, without the field that Redis 7.2 lacks."""
-    named = dict(zip(fields[::2], fields[1::2], strict=True))
+    named = as_map(fields)
     named.pop(b"databases", None)
     return named | {b"selectors": [without_databases(selector) for selector in named.get(b"selectors", [])]}
 

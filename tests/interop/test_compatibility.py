@@ -4,9 +4,8 @@ import re
 
 import pytest
 
-from support.servers import PROJECT
-
-PEERS = ["redis7", "redis8", "valkey9"]
+from support.resp import as_map
+from support.servers import PEERS, PROJECT
 
 
 def command_names(server):
@@ -25,8 +24,7 @@ def test_the_page_lists_exactly_the_missing_commands(start):
 @pytest.mark.parametrize("peer", PEERS)
 def test_a_peers_other_settings_start_the_server_with_one_warning(start, peer, tmp_path):
     def settings(server):
-        words = [word.decode() for word in server.connect()("CONFIG", "GET", "*")]
-        return dict(zip(words[::2], words[1::2], strict=True))
+        return as_map([word.decode() for word in server.connect()("CONFIG", "GET", "*")])
 
     theirs = settings(start(peer))
     foreign = theirs.keys() - settings(start("cubby")).keys()

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from support.programs import SCRIPTS, attempt, await_port, http_get, run
-from support.resp import Connection
+from support.resp import Connection, as_map
 from support.servers import PROJECT, free_port, program, wait_until
 
 KUBERNETES = PROJECT / "deploy/kubernetes"
@@ -97,8 +97,8 @@ class Group:
         return {int(self.connect(port)("SENTINEL", "GET-MASTER-ADDR-BY-NAME", "cubby")[1]) for port in self.sentinels}
 
     def is_known(self, port):
-        view = self.connect(port)("SENTINEL", "MASTER", "cubby")
-        return view[view.index(b"num-slaves") + 1] == view[view.index(b"num-other-sentinels") + 1] == b"2"
+        view = as_map(self.connect(port)("SENTINEL", "MASTER", "cubby"))
+        return view[b"num-slaves"] == view[b"num-other-sentinels"] == b"2"
 
 
 def test_pods_take_their_roles_from_the_sentinels_after_a_failover_and_a_restart_of_all(spawn, tmp_path):

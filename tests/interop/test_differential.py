@@ -3,37 +3,19 @@
 DIFFERENTIAL_SEED and DIFFERENTIAL_STEPS explore further.
 """
 
-import importlib
-import os
-import pkgutil
-
 import pytest
 
-from differential import families
 from differential.check import Check, in_any_order, within
 from differential.dice import Dice
 from differential.families.keyspace import SLACK_SECONDS
+from differential.mixed import FAMILIES, SEED, STEPS, family_checks
 
-FAMILIES = {
-    module.name: importlib.import_module(f"{families.__name__}.{module.name}")
-    for module in pkgutil.iter_modules(families.__path__)
-}
 CONTENTS = {kind: read for family in FAMILIES.values() for kind, read in getattr(family, "CONTENTS", {}).items()}
-SEED = int(os.environ.get("DIFFERENTIAL_SEED", "1"))
-STEPS = int(os.environ.get("DIFFERENTIAL_STEPS", "6000"))
 STEPS_PER_ROUND = 100
 EVENT_STEPS = STEPS // 4
 END_MARK = b"no more events"
 # Valkey announces a miss for these. Cubby does so for reads only.
 WRITES_THAT_MISS = ("XACK", "XCLAIM", "XAUTOCLAIM", "XREADGROUP")
-
-
-def checks_of(dice, family):
-    step = family.step(dice)
-    checks = step if isinstance(step, list) and isinstance(step[0], Check) else [step]
-    for check in checks:
-        check = check if isinstance(check, Check) else Check(check)
-        yield check._replace(words=dice.garble(check.words)) if check.may_garble and dice.chance(0.05) else check
 
 
 def compare(cubby, valkey, checks):
@@ -62,9 +44,7 @@ def test_replies_match_valkey(start, name, protocol):
         cubby(*words)
         valkey(*words)
     for _ in range(STEPS // STEPS_PER_ROUND):
-        # A few steps from the keyspace family bring deadlines, renames and keys of the wrong type.
-        chosen = [FAMILIES["keyspace"] if dice.chance(0.04) else family for _ in range(STEPS_PER_ROUND)]
-        compare(cubby, valkey, [check for source in chosen for check in checks_of(dice, source)])
+        compare(cubby, valkey, family_checks(dice, family, STEPS_PER_ROUND))
         compare_data(cubby, valkey)
 
 
@@ -79,8 +59,7 @@ def test_keyspace_events_match_valkey(start, name):
             client(*words)
         client("PSUBSCRIBE", "__keyevent@*")
     for _ in range(EVENT_STEPS):
-        source = FAMILIES["keyspace"] if dice.chance(0.04) else family
-        commands = [check.words for check in checks_of(dice, source)]
+        commands = [check.words for check in family_checks(dice, family, 1)]
         (ours, our_misses), (theirs, their_misses) = events_of(cubby, commands), events_of(valkey, commands)
         if any(words[0] == "BITFIELD" and "FAIL" in map(str.upper, map(str, words)) for words in commands):
             # A write that fails may still have extended the string, which only Cubby announces.

@@ -1,9 +1,9 @@
 """redis-py's filter clients work, and Redis's tools know what to make of the stored keys."""
 
-import subprocess
-
 import pytest
 import redis
+
+from support.programs import check_rdb
 
 
 @pytest.fixture(params=[2, 3], ids=["resp2", "resp3"])
@@ -49,7 +49,7 @@ def test_cuckoo_filter(client):
     assert field(info, "bucketSize", "Bucket size") == 4
 
 
-def test_redis_checks_a_snapshot_and_says_why_it_cannot_load_it(start):
+def test_redis_checks_a_snapshot_and_says_why_it_cannot_load_it(start, reopen):
     server = start("cubby")
     connection = server.connect()
     connection("BF.MADD", "bf", *range(5000))
@@ -57,8 +57,6 @@ def test_redis_checks_a_snapshot_and_says_why_it_cannot_load_it(start):
     connection("RT.RESERVE", "rt", 2500, 16)
     connection("RT.MADD", "rt", *range(5000))
     connection("SAVE")
-    checked = subprocess.run(["redis-check-rdb", server.folder / "dump.rdb"], capture_output=True, check=False)
-    assert b"RDB looks OK" in checked.stdout, checked.stdout[-1000:]
-    server.kill()
+    check_rdb(server.folder / "dump.rdb")
     with pytest.raises(RuntimeError, match=r"no matching module type 'cubby-"):
-        start("redis7", folder=server.folder)
+        reopen(server, "redis7")

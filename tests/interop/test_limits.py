@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from support.resp import ServerError, encode
+from support.resp import ServerError, as_map, encode
 from support.servers import free_port, wait_until
 
 KB, MB, GB = 1 << 10, 1 << 20, 1 << 30
@@ -263,7 +263,7 @@ def test_what_the_server_remembers_is_bounded(capped):
     assert 120 < sum("CODE" in name for name in client.info("errorstats")) <= 128
     assert client.info("memory")["number_of_cached_scripts"] == "500"
     client.pipeline(("AUTH", f"{n}" + "u" * 4 * KB, "wrong") for n in range(3))
-    entries = [dict(zip(entry[::2], entry[1::2], strict=True)) for entry in client("ACL", "LOG")]
+    entries = [as_map(entry) for entry in client("ACL", "LOG")]
     assert [len(entry[b"username"]) for entry in entries] == [4 * KB] * 2
     client("CLIENT", "TRACKING", "ON")
     client("MGET", *range(11))

@@ -1,15 +1,14 @@
 """Append-only logs pass between Cubby and its peers, and repeat what every command did."""
 
 import os
-import subprocess
 
 import pytest
 
 from differential.dice import Dice
+from differential.mixed import FAMILIES, SEED, STEPS, family_checks
 from support.datasets import DATABASES, contents, differences, fill
-from support.servers import wait_until
-from test_differential import FAMILIES, SEED, STEPS, checks_of
-from test_snapshots import PEERS, reopen
+from support.programs import run
+from support.servers import PEERS, wait_until
 
 LOGGING = ("--appendonly", "yes", "--aof-timestamp-enabled", "yes")
 LIBRARY = "#!lua name={0}\nredis.register_function('{0}', function() return 42 end)"
@@ -18,8 +17,7 @@ STEPS_PER_CHECKPOINT = 50
 
 def check_aof(server):
     manifest = server.folder / "appendonlydir" / "appendonly.aof.manifest"
-    checked = subprocess.run(["redis-check-aof", manifest], capture_output=True, check=False)
-    assert b"All AOF files and manifest are valid" in checked.stdout, checked.stdout[-1000:]
+    assert "All AOF files and manifest are valid" in run("redis-check-aof", manifest)
 
 
 def rewrite(connection):
@@ -64,7 +62,7 @@ def write_more(connection, tag):
 
 @pytest.mark.parametrize("preamble", ["yes", "no"])
 @pytest.mark.parametrize("peer", PEERS)
-def test_a_folder_goes_in_and_back_out(start, peer, preamble):
+def test_a_folder_goes_in_and_back_out(start, reopen, peer, preamble):
     server = start(peer, *LOGGING, "--aof-use-rdb-preamble", preamble, "--auto-aof-rewrite-percentage", 0)
     connection = server.connect()
     fill(connection)
@@ -75,9 +73,9 @@ def test_a_folder_goes_in_and_back_out(start, peer, preamble):
     rewrite(connection)
     write_more(connection, "in_increment")
     # The peer's own reading is the measure, since a base in command form drops some facts of streams.
-    expected = logged_contents(server := reopen(start, server, peer, *LOGGING))
+    expected = logged_contents(server := reopen(server, peer, *LOGGING))
 
-    server = reopen(start, server, "cubby", *LOGGING)
+    server = reopen(server, "cubby", *LOGGING)
     assert_holds(server, expected)
     connection = server.connect()
     # Cubby either goes on in the peer's files, or replaces them.
@@ -87,21 +85,20 @@ def test_a_folder_goes_in_and_back_out(start, peer, preamble):
     expected = logged_contents(server)
     check_aof(server)
 
-    server = reopen(start, server, peer, *LOGGING)
+    server = reopen(server, peer, *LOGGING)
     assert_holds(server, expected)
     assert [server.connect()("FCALL", name, 0) for name in ("in_base", "in_increment", "by_cubby")] == [42] * 3
 
 
 @pytest.mark.parametrize("name", FAMILIES)
-def test_the_log_repeats_every_command(start, name):
+def test_the_log_repeats_every_command(start, reopen, name):
     family, dice = FAMILIES[name], Dice(f"{name} log {SEED}")
     # Settings are not in a log, and some of them shape values.
     setup = [word for *_, setting, value in getattr(family, "SETUP", []) for word in (f"--{setting}", value)]
     server = start("cubby", *LOGGING, *setup, "--auto-aof-rewrite-percentage", 0)
     connection = server.connect()
     for checkpoint in range(STEPS // 4 // STEPS_PER_CHECKPOINT):
-        chosen = [FAMILIES["keyspace"] if dice.chance(0.04) else family for _ in range(STEPS_PER_CHECKPOINT)]
-        commands = [check.words for source in chosen for check in checks_of(dice, source)]
+        commands = [check.words for check in family_checks(dice, family, STEPS_PER_CHECKPOINT)]
         connection.pipeline(
             words for words in commands if words[0] != "CONFIG" and (checkpoint == 0 or words[0] != "FLUSHALL")
         )
@@ -112,5 +109,5 @@ def test_the_log_repeats_every_command(start, name):
     assert len(expected) > 20
     check_aof(server)
     for reader in ("cubby", "redis7", "valkey9"):
-        server = reopen(start, server, reader, *LOGGING, *setup)
+        server = reopen(server, reader, *LOGGING, *setup)
         assert_holds(server, expected)

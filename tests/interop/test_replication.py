@@ -1,16 +1,15 @@
 """Cubby follows each peer and each peer follows Cubby, while commands of every family change the data."""
 
 import os
-import subprocess
 
 import pytest
 
 from differential.dice import Dice
 from differential.mixed import mixed_commands
-from support.replicas import await_copy, contents, is_linked
-from support.servers import wait_until
+from support.programs import check_rdb, run
+from support.replicas import await_copy, is_linked, replicated_contents
+from support.servers import PEERS, wait_until
 
-PEERS = ["redis7", "redis8", "valkey9"]
 ROUNDS = int(os.environ.get("REPLICATION_ROUNDS", "8"))
 BALLAST_DB, BALLAST_KEYS = 9, 5000
 LIBRARY = "#!lua name={0}\nredis.register_function('{0}', function(keys) return redis.call('INCR', keys[1]) end)"
@@ -28,11 +27,8 @@ def write_round(primary, dice):
 
 
 def data_of(server):
-    client, data = server.connect(), {}
-    for db in (0, 1):
-        client("SELECT", db)
-        keys = [key for key in client("KEYS", "*") if key != b"brief"]
-        data |= {(db, key): (contents(client, key), client("PEXPIRETIME", key)) for key in keys}
+    client = server.connect()
+    data = replicated_contents(client, (0, 1), without=[b"brief"])
     client("SELECT", BALLAST_DB)
     return data | {"ballast": client("DBSIZE"), "libraries": sorted(it[1] for it in client("FUNCTION", "LIST"))}
 
@@ -109,6 +105,6 @@ def test_a_feature_that_cubby_lacks_is_a_visible_failure(start, peer):
 def test_redis_cli_downloads_a_snapshot(start, tmp_path):
     server, path = start("cubby"), tmp_path / "copy.rdb"
     server.connect()("SET", "k", "v")
-    subprocess.run(["redis-cli", "-p", str(server.port), "--rdb", path], check=True, timeout=30)
-    subprocess.run(["redis-check-rdb", path], check=True)
+    run("redis-cli", "-p", server.port, "--rdb", path)
+    check_rdb(path)
     assert server.connect().info("replication")["repl_backlog_active"] == "0"

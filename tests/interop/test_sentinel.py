@@ -1,19 +1,16 @@
 """Real Sentinels watch three Cubby servers, and promote a replica when the primary is killed."""
 
-import subprocess
-
 import pytest
 
-from support.resp import Connection
+from support.programs import await_port
+from support.resp import Connection, as_map
 from support.servers import free_port, program, wait_until
 
 QUORUM = 2
 
 
 @pytest.fixture
-def start_sentinel(tmp_path):
-    processes = []
-
+def start_sentinel(spawn, tmp_path):
     def start_one(primary):
         port = free_port()
         config = tmp_path / f"sentinel-{port}.conf"
@@ -22,25 +19,15 @@ def start_sentinel(tmp_path):
             f"sentinel monitor main 127.0.0.1 {primary.port} {QUORUM}\n"
             "sentinel down-after-milliseconds main 2000\nsentinel failover-timeout main 10000\n"
         )
-        processes.append(subprocess.Popen([program("redis7"), config, "--sentinel"]))
-        return wait_until(lambda: try_to_connect(port))
-
-    yield start_one
-    for process in processes:
-        process.kill()
-        process.wait()
-
-
-def try_to_connect(port):
-    try:
+        spawn(program("redis7"), config, "--sentinel")
+        await_port(port)
         return Connection(port)
-    except ConnectionRefusedError:
-        return None
+
+    return start_one
 
 
 def view_of(sentinel):
-    fields = [field.decode() for field in sentinel("SENTINEL", "MASTER", "main")]
-    return dict(zip(fields[::2], fields[1::2], strict=True))
+    return as_map([field.decode() for field in sentinel("SENTINEL", "MASTER", "main")])
 
 
 def follows(client, primary):

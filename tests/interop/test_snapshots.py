@@ -3,31 +3,19 @@
 import contextlib
 import random
 import resource
-import subprocess
 import threading
 import time
 
 import pytest
 
 from support.datasets import DATABASES, contents, differences, fill
+from support.programs import check_rdb
 from support.resp import ServerError
-from support.servers import wait_until
-
-PEERS = ["redis7", "redis8", "valkey9"]
-
-
-def check_rdb(server):
-    checked = subprocess.run(["redis-check-rdb", server.folder / "dump.rdb"], capture_output=True, check=False)
-    assert b"RDB looks OK" in checked.stdout, checked.stdout[-1000:]
-
-
-def reopen(start, server, name, *flags):
-    server.kill()
-    return start(name, *flags, folder=server.folder)
+from support.servers import PEERS, wait_until
 
 
 @pytest.mark.parametrize("peer", PEERS)
-def test_a_file_goes_in_and_back_out(start, peer):
+def test_a_file_goes_in_and_back_out(start, reopen, peer):
     server = start(peer, "--maxmemory-policy", "allkeys-lfu" if peer == "redis8" else "allkeys-lru")
     connection = server.connect()
     fill(connection)
@@ -35,13 +23,13 @@ def test_a_file_goes_in_and_back_out(start, peer):
     connection("FUNCTION", "LOAD", "#!lua name=kept\nredis.register_function('answer', function() return 42 end)")
     connection("SAVE")
 
-    server = reopen(start, server, "cubby")
+    server = reopen(server, "cubby")
     assert server.connect()("FCALL", "answer", 0) == 42
     assert not differences(contents(server.connect()), expected)
     server.connect()("SAVE")
-    check_rdb(server)
+    check_rdb(server.folder / "dump.rdb")
 
-    server = reopen(start, server, peer, "--sanitize-dump-payload", "yes")
+    server = reopen(server, peer, "--sanitize-dump-payload", "yes")
     assert not differences(contents(server.connect()), expected)
     assert server.connect()("FCALL", "answer", 0) == 42
 
@@ -62,7 +50,7 @@ def test_keys_migrate_out_and_back_in(start, peer):
 
 @pytest.mark.parametrize("fields", [1, 600])
 @pytest.mark.parametrize("peer", ["redis8", "valkey9"])
-def test_fields_that_expire_are_never_dropped_silently(start, peer, fields):
+def test_fields_that_expire_are_never_dropped_silently(start, reopen, peer, fields):
     server = start(peer)
     connection = server.connect()
     for key in ("expiring", "persisted"):
@@ -71,8 +59,8 @@ def test_fields_that_expire_are_never_dropped_silently(start, peer, fields):
     connection("HPERSIST", "persisted", "FIELDS", 1, 0)
     connection("SAVE")
     with pytest.raises(RuntimeError, match='key "expiring" is a hash with fields that expire'):
-        reopen(start, server, "cubby")
-    connection = reopen(start, server, "cubby", "--rdb-skip-unsupported", "yes").connect()
+        reopen(server, "cubby")
+    connection = reopen(server, "cubby", "--rdb-skip-unsupported", "yes").connect()
     assert connection("KEYS", "*") == [b"persisted"]
     assert connection("HLEN", "persisted") == fields
     assert connection.info()["rdb_last_load_keys_skipped"] == "1"
@@ -94,7 +82,7 @@ def transfer_until_killed(server, seed):
             connection.pipeline(commands)
 
 
-def test_a_kill_during_saves_under_load_leaves_one_instant(start):
+def test_a_kill_during_saves_under_load_leaves_one_instant(start, reopen):
     rng, accounts = random.Random(1), [f"account:{number}" for number in range(ACCOUNTS)]
     server = start("cubby", "--threads", 2)
     connection = server.connect()
@@ -113,8 +101,8 @@ def test_a_kill_during_saves_under_load_leaves_one_instant(start):
         server.kill()
         for writer in writers:
             writer.join()
-        check_rdb(server)
-        server = reopen(start, server, "cubby", "--threads", 2, "--save", "3600 1")
+        check_rdb(server.folder / "dump.rdb")
+        server = reopen(server, "cubby", "--threads", 2, "--save", "3600 1")
         connection = server.connect()
         amounts = connection("MGET", *accounts) + connection("HVALS", "vault")
         assert sum(map(int, amounts)) == ACCOUNTS * BALANCE, f"round {round_number}"
@@ -139,4 +127,4 @@ def test_a_file_that_cannot_grow_stops_writes_until_it_can(start):
     resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, unlimited)
     wait_until(lambda: connection.info()["rdb_last_bgsave_status"] == "ok")
     assert connection("DEL", "large") == 1
-    check_rdb(server)
+    check_rdb(path)

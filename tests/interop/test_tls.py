@@ -3,11 +3,11 @@
 import shutil
 import socket
 import ssl
-import subprocess
 
 import pytest
 import redis
 
+from support.programs import run
 from support.resp import ServerError
 from support.servers import free_port, wait_until
 
@@ -21,8 +21,7 @@ def pki(tmp_path_factory):
 
     def make(name, key, *options):
         files = ["-keyout", f"{name}.key", "-out", f"{name}.crt", "-subj", f"/CN={name}"]
-        argv = ["openssl", "req", "-x509", "-nodes", "-newkey", *key, *files, *options]
-        subprocess.run(argv, cwd=folder, check=True, capture_output=True)
+        run("openssl", "req", "-x509", "-nodes", "-newkey", *key, *files, *options, cwd=folder)
 
     make("ca", CURVE, "-addext", "keyUsage=keyCertSign")
     make("stranger", CURVE)
@@ -72,8 +71,9 @@ def test_redis_cli_and_redis_py_do_real_work(start_tls, pki):
     client = redis.Redis("127.0.0.1", port, ssl=True, ssl_ca_certs=ca, ssl_certfile=certificate, ssl_keyfile=key)
     value = bytes(range(256)) * 20_000
     assert client.pipeline().set("large", value).get("large").incr("n").execute() == [True, value, 1]
-    argv = ["redis-cli", "-p", str(port), "--tls", "--cacert", ca, "--cert", certificate, "--key", key, "INCR", "n"]
-    assert subprocess.run(argv, capture_output=True, check=True, timeout=30).stdout == b"2\n"
+    assert (
+        run("redis-cli", "-p", port, "--tls", "--cacert", ca, "--cert", certificate, "--key", key, "INCR", "n") == "2\n"
+    )
     with client.pubsub() as listener:
         listener.subscribe("news")
         assert listener.get_message(timeout=30)["type"] == "subscribe"
@@ -93,7 +93,7 @@ def test_a_folder_of_authorities_counts_only_hashed_names(start_tls, pki, tmp_pa
     folder = tmp_path / "authorities"
     folder.mkdir()
     shutil.copy(pki / "stranger.crt", folder)
-    subprocess.run(["openssl", "rehash", folder], check=True)
+    run("openssl", "rehash", folder)
     shutil.copy(pki / "ca.crt", folder)
     _, port = start_tls("--tls-ca-cert-file", "", "--tls-ca-cert-dir", folder)
     assert is_served(pki, port, "stranger")

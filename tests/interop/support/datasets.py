@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
-from support.resp import Connection, Word, Words, as_bytes
+from support.resp import Connection, Word, Words, as_bytes, as_map
 
 DATABASES = (0, 7)
 FAR_FUTURE_MS = 4_102_444_800_000
@@ -60,15 +60,11 @@ def fill(connection: Connection) -> None:
         assert not [reply for reply in replies if reply.is_error]
 
 
-def _pairs(flat: list[Any]) -> dict[bytes, Any]:
-    return dict(zip(flat[::2], flat[1::2], strict=True))
-
-
 def _stream_state(connection: Connection, key: bytes) -> Any:
-    stream = _pairs(connection("XINFO", "STREAM", key, "FULL", "COUNT", 0))
+    stream = as_map(connection("XINFO", "STREAM", key, "FULL", "COUNT", 0))
     groups = []
-    for group in map(_pairs, stream[b"groups"]):
-        consumers = [(it[b"name"], it[b"seen-time"], it[b"pending"]) for it in map(_pairs, group[b"consumers"])]
+    for group in map(as_map, stream[b"groups"]):
+        consumers = [(it[b"name"], it[b"seen-time"], it[b"pending"]) for it in map(as_map, group[b"consumers"])]
         groups.append(
             [group[b"name"], group[b"last-delivered-id"], group[b"entries-read"], group[b"pending"], consumers]
         )
@@ -76,7 +72,7 @@ def _stream_state(connection: Connection, key: bytes) -> Any:
     return [stream[name] for name in counters], groups
 
 
-def _value(connection: Connection, key: bytes) -> Any:
+def value_of(connection: Connection, key: bytes) -> Any:
     match connection("TYPE", key):
         case b"string":
             return connection("GET", key)
@@ -85,9 +81,9 @@ def _value(connection: Connection, key: bytes) -> Any:
         case b"set":
             return set(connection("SMEMBERS", key))
         case b"hash":
-            return _pairs(connection("HGETALL", key))
+            return as_map(connection("HGETALL", key))
         case b"zset":
-            scores = _pairs(connection("ZRANGE", key, 0, -1, "WITHSCORES"))
+            scores = as_map(connection("ZRANGE", key, 0, -1, "WITHSCORES"))
             return [(member, float(score)) for member, score in scores.items()]
         case _:
             return _stream_state(connection, key)
@@ -99,7 +95,7 @@ def contents(connection: Connection) -> dict[tuple[int, bytes], Any]:
     for db in DATABASES:
         connection("SELECT", db)
         for key in connection("KEYS", "*"):
-            found[db, key] = (connection("PEXPIRETIME", key), _value(connection, key))
+            found[db, key] = (connection("PEXPIRETIME", key), value_of(connection, key))
     return found
 
 

@@ -50,6 +50,10 @@ def attempt(*argv: object) -> subprocess.CompletedProcess[str]:
     return subprocess.run([str(word) for word in argv], capture_output=True, text=True, timeout=PATIENCE_SECONDS)
 
 
+def check_rdb(path: Path) -> None:
+    assert "RDB looks OK" in run("redis-check-rdb", path)
+
+
 def await_port(port: int) -> None:
     def is_open() -> bool:
         with contextlib.suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)):

@@ -2,38 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Container, Iterable
 from typing import Any
 
-from support.resp import Connection
+from support.datasets import value_of
+from support.resp import Connection, as_map
 from support.servers import wait_until
 
 
-def stream_contents(client: Connection, key: bytes) -> Any:
+def _replicated_stream(client: Connection, key: bytes) -> Any:
     groups = {}
-    for fields in client("XINFO", "GROUPS", key):
-        group = dict(zip(fields[::2], fields[1::2], strict=True))
+    for group in map(as_map, client("XINFO", "GROUPS", key)):
         pending = [entry[:2] for entry in client("XPENDING", key, group[b"name"], "-", "+", 10**6)]
         groups[group[b"name"]] = group[b"last-delivered-id"], pending
     return client("XRANGE", key, "-", "+"), groups
 
 
-def contents(client: Connection, key: bytes) -> Any:
-    match client("TYPE", key):
-        case b"string":
-            value = client("GET", key)
-            # Each server fills a HyperLogLog's cached count as it is read.
-            return value[:8] + value[16:] if value.startswith(b"HYLL") else value
-        case b"list":
-            return client("LRANGE", key, 0, -1)
-        case b"set":
-            return sorted(client("SMEMBERS", key))
-        case b"hash":
-            items = client("HGETALL", key)
-            return dict(zip(items[::2], items[1::2], strict=True))
-        case b"zset":
-            items = client("ZRANGE", key, 0, -1, "WITHSCORES")
-            return list(zip(items[::2], map(float, items[1::2]), strict=True))
-    return stream_contents(client, key)
+def _replicated_value(client: Connection, key: bytes) -> Any:
+    if client("TYPE", key) == b"stream":
+        return _replicated_stream(client, key)
+    value = value_of(client, key)
+    # Each server fills a HyperLogLog's cached count as it is read.
+    return value[:8] + value[16:] if isinstance(value, bytes) and value.startswith(b"HYLL") else value
+
+
+def replicated_contents(
+    client: Connection, databases: Iterable[int], without: Container[bytes] = ()
+) -> dict[tuple[int, bytes], Any]:
+    """Each key's deadline and value, less what each server keeps for itself."""
+    found = {}
+    for db in databases:
+        client("SELECT", db)
+        for key in client("KEYS", "*"):
+            if key not in without:
+                found[db, key] = client("PEXPIRETIME", key), _replicated_value(client, key)
+    return found
 
 
 def is_linked(client: Connection) -> bool:

@@ -42,6 +42,11 @@ def encode(words: Words) -> bytes:
     return b"*%d\r\n" % len(parts) + b"".join(b"$%d\r\n%b\r\n" % (len(part), part) for part in parts)
 
 
+def as_map(flat: Sequence[Any]) -> dict[Any, Any]:
+    """A map that came as RESP2 sends one: each name followed by its value."""
+    return dict(zip(flat[::2], flat[1::2], strict=True))
+
+
 class Connection:
     def __init__(self, port: int, timeout_seconds: float = 30) -> None:
         self.socket = socket.create_connection(("127.0.0.1", port), timeout_seconds)

@@ -16,10 +16,11 @@ from support.resp import Connection, ServerError, Word
 
 T = TypeVar("T")
 PROJECT = Path(__file__).resolve().parents[3]
+PEERS = ["redis7", "redis8", "valkey9"]
 
 
 def program(name: str) -> str:
-    """The path of `cubby`, `valkey9`, `redis8` or `redis7`."""
+    """The path of `cubby` or one of the `PEERS`."""
     packages = Path(sysconfig.get_path("purelib"))
     match name:
         case "cubby":
