@@ -1,5 +1,5 @@
 # A primary, two replicas and three Sentinels, which know the group as "cubby".
-# They need a secret named cubby with the key password; see docs/operations.md.
+# They need a secret named cubby with the key password; see docs/deploying.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:

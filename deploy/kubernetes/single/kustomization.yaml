@@ -1,4 +1,4 @@
-# One server. It needs a secret named cubby with the key password; see docs/operations.md.
+# One server. It needs a secret named cubby with the key password; see docs/deploying.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
