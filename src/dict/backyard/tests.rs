@@ -3,7 +3,7 @@
 use super::bins::{Bins, Placement};
 use super::table::{BackyardTable, MAX_QUEUE_LEN, MOVES_PER_INSERT};
 use super::*;
-use crate::dict::parts::suite::{SEED, crowded, probes, scattered, worst_work};
+use crate::dict::parts::testing::{SEED, crowded, probes, scattered, worst_work};
 use crate::dict::parts::{Layout, Table};
 
 const WIDTHS: Layout = Layout { key_bits: 64, value_bits: 32 };

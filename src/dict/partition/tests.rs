@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::query_mapper::{MAX_LEN, QueryMapper};
 use super::table::{PartitionTable, STEPS_PER_CHANGE};
 use super::*;
-use crate::dict::parts::suite::{SEED, probes, scattered, worst_work};
+use crate::dict::parts::testing::{SEED, probes, scattered, worst_work};
 use crate::dict::parts::{Layout, Table};
 
 /// Two tries of two levels, then the mapper's root and leaf, and a slot.

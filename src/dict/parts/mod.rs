@@ -6,16 +6,22 @@ pub(super) mod fingerprints;
 mod layout;
 mod radix_trie;
 mod resizing;
+mod storage;
 #[cfg(test)]
-pub(super) mod suite;
+mod suite;
+#[cfg(test)]
+pub(super) mod testing;
+mod tree;
 
 use std::hash::{BuildHasher, RandomState};
 
-pub(super) use arrays::{Cells, Rows, Sparse, Storage};
+pub(super) use arrays::{Cells, Rows, Sparse};
 pub(super) use chopped::Chopped;
 pub(super) use layout::{Layout, bits_for};
 pub(super) use radix_trie::RadixTrie;
-pub(super) use resizing::{Phases, Resizing, Table, Tree, forward_dictionary};
+pub(super) use resizing::{Phases, Resizing, Table, forward_dictionary};
+pub(super) use storage::Storage;
+pub(super) use tree::Tree;
 
 use super::Options;
 

@@ -4,8 +4,6 @@
 //! every update moves a few keys across. Each key is in just one of the two, or in the *spill* if
 //! its table refused it.
 
-use std::collections::BTreeMap;
-
 use super::Layout;
 use crate::dict::Dictionary;
 use crate::dict::bits::mask;
@@ -169,37 +167,6 @@ impl<Spill: Dictionary> Dictionary for Resizing<Spill> {
             old.table.for_each(visit);
         }
         self.spill.for_each(visit);
-    }
-}
-
-/// A spill that is exact on any keys, in logarithmic time.
-#[derive(Default)]
-pub(in crate::dict) struct Tree(BTreeMap<u64, u64>);
-
-impl Dictionary for Tree {
-    #[inline]
-    fn len(&self) -> usize {
-        self.0.len()
-    }
-
-    #[inline]
-    fn get(&self, key: u64) -> Option<u64> {
-        self.0.get(&key).copied()
-    }
-
-    #[inline]
-    fn insert(&mut self, key: u64, payload: u64) -> Option<u64> {
-        self.0.insert(key, payload)
-    }
-
-    #[inline]
-    fn remove(&mut self, key: u64) -> Option<u64> {
-        self.0.remove(&key)
-    }
-
-    #[inline]
-    fn for_each(&self, visit: &mut dyn FnMut(u64, u64)) {
-        self.0.iter().for_each(|(&key, &payload)| visit(key, payload));
     }
 }
 

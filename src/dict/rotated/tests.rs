@@ -3,7 +3,7 @@
 use super::budget::PROXY_LEN;
 use super::*;
 use crate::dict::parts::Layout;
-use crate::dict::parts::suite::{SEED, probes, scattered, worst_work};
+use crate::dict::parts::testing::{SEED, probes, scattered, worst_work};
 
 const WIDTHS: Layout = Layout { key_bits: 64, value_bits: 32 };
 /// Random keys, and keys whose digits repeat from node to node.
