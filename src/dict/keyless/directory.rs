@@ -1,36 +1,36 @@
-//! Finds the bin for a key: a sorted list of bins, in short runs so that a change moves only one.
+//! Finds the bin for a key: a sorted list of bins, in short rows so that a change moves only one.
 
 use super::bin::Bin;
 
-const MAX_RUN_BINS: usize = 64;
-/// Runs grow and shrink by this much: a few sizes leave fewer holes in the general heap.
+const MAX_ROW_BINS: usize = 64;
+/// Rows grow and shrink by this much: a few sizes leave fewer holes in the general heap.
 const STEP_BINS: usize = 8;
 
 /// Each bin is for the keys from its base up to the next bin's.
 #[derive(Clone, Default)]
 pub(super) struct Directory {
     /// None is empty.
-    runs: Vec<Vec<Bin>>,
-    /// The runs' allocations and the bins' blocks.
+    rows: Vec<Vec<Bin>>,
+    /// The rows' allocations and the bins' blocks.
     held_bytes: usize,
 }
 
 impl Directory {
     pub(super) fn memory_bytes(&self) -> usize {
-        self.runs.capacity() * size_of::<Vec<Bin>>() + self.held_bytes
+        self.rows.capacity() * size_of::<Vec<Bin>>() + self.held_bytes
     }
 
-    /// The run and the index of the bin for `key`; of the first bin, for a key below them all.
+    /// The row and the index of the bin for `key`; of the first bin, for a key below them all.
     fn locate(&self, key: u64) -> (usize, usize) {
-        let run = self.runs.partition_point(|bins| bins[0].base <= key).saturating_sub(1);
+        let row = self.rows.partition_point(|bins| bins[0].base <= key).saturating_sub(1);
         let after =
-            self.runs.get(run).map_or(0, |bins| bins.partition_point(|bin| bin.base <= key));
-        (run, after.saturating_sub(1))
+            self.rows.get(row).map_or(0, |bins| bins.partition_point(|bin| bin.base <= key));
+        (row, after.saturating_sub(1))
     }
 
     pub(super) fn get(&self, key: u64) -> Option<&Bin> {
-        let (run, index) = self.locate(key);
-        self.runs.get(run).map(|bins| &bins[index])
+        let (row, index) = self.locate(key);
+        self.rows.get(row).map(|bins| &bins[index])
     }
 
     pub(super) fn get_mut(&mut self, key: u64) -> Option<&mut Bin> {
@@ -39,48 +39,48 @@ impl Directory {
 
     /// The bin for `key`, and all after it.
     pub(super) fn iter_from(&self, key: u64) -> impl Iterator<Item = &Bin> {
-        let (run, index) = self.locate(key);
-        self.runs[run..].iter().flatten().skip(index)
+        let (row, index) = self.locate(key);
+        self.rows[row..].iter().flatten().skip(index)
     }
 
     pub(super) fn iter_mut_from(&mut self, key: u64) -> impl Iterator<Item = &mut Bin> {
-        let (run, index) = self.locate(key);
-        self.runs[run..].iter_mut().flatten().skip(index)
+        let (row, index) = self.locate(key);
+        self.rows[row..].iter_mut().flatten().skip(index)
     }
 
     pub(super) fn insert(&mut self, bin: Bin) {
-        let (run, _) = self.locate(bin.base);
-        if self.runs.is_empty() {
-            self.runs = vec![Vec::new()];
+        let (row, _) = self.locate(bin.base);
+        if self.rows.is_empty() {
+            self.rows = vec![Vec::new()];
         }
         self.held_bytes += bin.block_bytes();
-        let upper_half = self.edit_run(run, |bins| {
+        let upper_half = self.edit_row(row, |bins| {
             if bins.len() == bins.capacity() {
                 bins.reserve_exact(bins.len().clamp(1, STEP_BINS));
             }
             bins.insert(bins.partition_point(|other| other.base < bin.base), bin);
-            (bins.len() == MAX_RUN_BINS).then(|| bins.split_off(MAX_RUN_BINS / 2))
+            (bins.len() == MAX_ROW_BINS).then(|| bins.split_off(MAX_ROW_BINS / 2))
         });
         if let Some(bins) = upper_half {
             self.held_bytes += bins.capacity() * size_of::<Bin>();
-            self.runs.insert(run + 1, bins);
+            self.rows.insert(row + 1, bins);
         }
     }
 
     /// Takes out the bin that [`Directory::get`] gives.
     pub(super) fn remove(&mut self, key: u64) -> Option<Bin> {
-        let (run, index) = self.locate(key);
-        let bin = (run < self.runs.len()).then(|| self.edit_run(run, |bins| bins.remove(index)))?;
+        let (row, index) = self.locate(key);
+        let bin = (row < self.rows.len()).then(|| self.edit_row(row, |bins| bins.remove(index)))?;
         self.held_bytes -= bin.block_bytes();
-        if self.runs[run].is_empty() {
-            self.held_bytes -= self.runs.remove(run).capacity() * size_of::<Bin>();
-            self.runs.shrink_to(2 * self.runs.len());
+        if self.rows[row].is_empty() {
+            self.held_bytes -= self.rows.remove(row).capacity() * size_of::<Bin>();
+            self.rows.shrink_to(2 * self.rows.len());
         }
         Some(bin)
     }
 
-    fn edit_run<R>(&mut self, run: usize, edit: impl FnOnce(&mut Vec<Bin>) -> R) -> R {
-        let bins = &mut self.runs[run];
+    fn edit_row<R>(&mut self, row: usize, edit: impl FnOnce(&mut Vec<Bin>) -> R) -> R {
+        let bins = &mut self.rows[row];
         self.held_bytes -= bins.capacity() * size_of::<Bin>();
         let result = edit(bins);
         bins.shrink_to((bins.len() + 2).next_multiple_of(STEP_BINS));

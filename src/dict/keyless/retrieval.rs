@@ -146,13 +146,13 @@ impl Retrieval {
     /// Adds an item. One that is there already gets the value too, but may take a second entry.
     pub(crate) fn insert(&mut self, item: Digest, value: u64) -> Result<(), Full> {
         assert!(value <= self.plan.max_value(), "the value is wider than the map's");
-        let [(collision_set, long), (round, short)] = self.places(item, value);
-        if self.tables[collision_set].update(long) {
+        let [(_, long), (table, short)] = self.places(item, value);
+        if self.tables[COLLISION_SET].update(long) {
             return Ok(());
         }
-        match self.tables[round].get(short) {
-            Some(_) => self.tables[collision_set].insert(long)?,
-            None => self.tables[round].insert(short)?,
+        match self.tables[table].get(short) {
+            Some(_) => self.tables[COLLISION_SET].insert(long)?,
+            None => self.tables[table].insert(short)?,
         }
         let (len, plan) = (self.len(), self.plan);
         if !plan.is_dynamic

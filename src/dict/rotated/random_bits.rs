@@ -8,6 +8,7 @@ const GROUP_INDEPENDENCE: usize = 4;
 /// The gradually increasing independence of the functions that pick its bin in the group. Each
 /// gives a quarter of the bits that remain, and the last gives the rest.
 const BIN_INDEPENDENCE: [usize; 6] = [2, 3, 4, 6, 8, 11];
+/// The sum of all those independences.
 const COEFFICIENTS: usize = 38;
 
 pub(super) struct RandomBits {
