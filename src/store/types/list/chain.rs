@@ -5,59 +5,12 @@ use std::ops::Range;
 
 use super::End;
 use super::segment::Segment;
+use super::tail_sizes::TailSizes;
 use crate::store::types::element::{self, Elements};
 use crate::store::value::{Collection, Large};
 use crate::store::{Kind, Text};
 
-/// How many pops at the tail share one walk through its segment.
-const REMEMBERED_SIZES: usize = 15;
 const SEGMENTS_PER_COMPACTION_STEP: usize = 32;
-
-/// The encoded sizes of a list's last few elements, which all lie in its last segment. They stand
-/// in for the trailing length that every element would otherwise need.
-#[derive(Clone, Default)]
-struct TailSizes {
-    sizes: [u16; REMEMBERED_SIZES],
-    len: u16,
-}
-
-impl TailSizes {
-    /// The size of the last element of `segment`, which is then forgotten.
-    #[inline]
-    fn pop(&mut self, segment: &Segment) -> usize {
-        if segment.len() == 1 {
-            self.len = 0;
-            return segment.content_bytes();
-        }
-        if self.len == 0 {
-            let count = segment.len().min(REMEMBERED_SIZES);
-            let mut run = segment.run().after(segment.len() - count);
-            for size in &mut self.sizes[..count] {
-                let before = run.0.len();
-                run = run.after(1);
-                *size = (before - run.0.len()) as u16;
-            }
-            self.len = count as u16;
-        }
-        self.len -= 1;
-        self.sizes[usize::from(self.len)].into()
-    }
-
-    /// Notes an element added to a segment that had others.
-    #[inline]
-    fn push(&mut self, bytes: usize) {
-        if usize::from(self.len) == REMEMBERED_SIZES {
-            self.sizes.copy_within(1.., 0);
-            self.len -= 1;
-        }
-        self.sizes[usize::from(self.len)] = bytes as u16;
-        self.len += 1;
-    }
-
-    fn forget(&mut self) {
-        self.len = 0;
-    }
-}
 
 /// Sums over the segments.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -116,9 +69,8 @@ impl List {
 
     /// The last element, if it can be had without a walk.
     pub(super) fn remembered_last(&self) -> Option<Text<'_>> {
-        let TailSizes { sizes, len } = &self.tail_sizes;
-        let (size, bytes) = (*sizes[..usize::from(*len)].last()?, self.segments.back()?.run().0);
-        Elements(&bytes[bytes.len() - usize::from(size)..]).next()
+        let (size, bytes) = (self.tail_sizes.last()?, self.segments.back()?.run().0);
+        Elements(&bytes[bytes.len() - size..]).next()
     }
 
     #[inline]
@@ -157,7 +109,7 @@ impl List {
             self.edit(at, |segment| segment.discard(end, 1, bytes));
         }
         // A pop at the head may have taken a remembered element.
-        if self.len() < self.tail_sizes.len.into() {
+        if self.len() < self.tail_sizes.len() {
             self.tail_sizes.forget();
         }
     }

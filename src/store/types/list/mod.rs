@@ -4,6 +4,7 @@
 mod chain;
 mod run;
 mod segment;
+mod tail_sizes;
 #[cfg(test)]
 mod tests;
 

@@ -134,11 +134,11 @@ impl Segment {
         }
     }
 
-    /// Puts `text` in place of `elements`, which occupy `span`, unless that would overfill the segment.
-    pub(super) fn try_splice(&mut self, elements: usize, span: Range<usize>, text: Text) -> bool {
+    /// Puts `text` in place of the `replaced` elements at `span`, unless that overfills the segment.
+    pub(super) fn try_splice(&mut self, replaced: usize, span: Range<usize>, text: Text) -> bool {
         let old_bytes = self.content_bytes();
         let new_bytes = old_bytes - span.len() + element::encoded_len(text);
-        if new_bytes > MAX_BYTES || self.len() - elements >= MAX_LEN {
+        if new_bytes > MAX_BYTES || self.len() - replaced >= MAX_LEN {
             return false;
         }
         if self.start as usize + new_bytes > self.block.len() {
@@ -146,7 +146,7 @@ impl Segment {
         }
         run::splice(&mut self.block[self.start as usize..], old_bytes, span, text);
         self.end = self.start + new_bytes as u32;
-        self.len = self.len + 1 - elements as u32;
+        self.len = self.len + 1 - replaced as u32;
         self.fit();
         true
     }

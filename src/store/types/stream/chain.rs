@@ -123,16 +123,14 @@ impl Chain {
         let is_long = self.links.len() >= 4;
         if let Some(tail) = self.links.last_mut() {
             self.block_bytes -= tail.block.len();
-            let fits = limits.admit(&tail.extent, fields);
-            if fits {
+            if limits.admit(&tail.extent, fields) {
                 tail.append(id, fields);
-            } else {
-                tail.block.resize(tail.used_bytes());
-            }
-            self.block_bytes += tail.block.len();
-            if fits {
+                self.block_bytes += tail.block.len();
                 return;
-            } else if is_long {
+            }
+            tail.block.resize(tail.used_bytes());
+            self.block_bytes += tail.block.len();
+            if is_long {
                 expected_bytes = tail.used_bytes().min(MAX_EXPECTED_BYTES);
             }
         }

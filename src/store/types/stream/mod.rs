@@ -15,14 +15,15 @@ mod run;
 mod sizing;
 #[cfg(test)]
 mod tests;
+mod trim;
 
 pub(crate) use builder::{ConsumerImage, GroupImage, InvalidStream, StreamBuilder};
-pub(crate) use edit::{Threshold, Trim};
 pub(crate) use group::{Consumer, Delivery, Group, Pending};
 pub(crate) use id::StreamId;
 pub(crate) use log::{Counters, Log};
 pub(crate) use run::Entry;
 pub(crate) use sizing::BlockLimits;
+pub(crate) use trim::{Threshold, Trim};
 
 use crate::store::value::{Collection, Kind, Large, View};
 use chain::Chain;
