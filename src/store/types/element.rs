@@ -41,7 +41,7 @@ fn encode<R>(text: Text, sink: impl FnOnce(u8, &[u8], &[u8]) -> R) -> R {
 }
 
 #[inline]
-pub(crate) fn encoded_len(text: Text) -> usize {
+pub(super) fn encoded_len(text: Text) -> usize {
     encode(text, |_, length, content| 1 + length.len() + content.len())
 }
 
@@ -57,7 +57,7 @@ pub(crate) fn push(packed: &mut Vec<u8>, text: Text) {
 
 /// Fills the first [`encoded_len`] bytes of `space`, and returns that length.
 #[inline]
-pub(crate) fn write(space: &mut [u8], text: Text) -> usize {
+pub(super) fn write(space: &mut [u8], text: Text) -> usize {
     encode(text, |header, length, content| {
         let start = 1 + length.len();
         space[0] = header;
@@ -69,7 +69,7 @@ pub(crate) fn write(space: &mut [u8], text: Text) -> usize {
 
 /// Takes one off the front of bytes that this process packed. It is an `Integer` whenever it can be.
 #[inline]
-pub(crate) fn take<'a>(packed: &mut &'a [u8]) -> Text<'a> {
+pub(super) fn take<'a>(packed: &mut &'a [u8]) -> Text<'a> {
     let element = take_encoded(packed);
     let mut content = &element[1..];
     match element[0] {
@@ -85,7 +85,7 @@ pub(crate) fn take<'a>(packed: &mut &'a [u8]) -> Text<'a> {
 
 /// Takes one off the front without decoding it, to skip, copy or compare it.
 #[inline]
-pub(crate) fn take_encoded<'a>(packed: &mut &'a [u8]) -> &'a [u8] {
+pub(super) fn take_encoded<'a>(packed: &mut &'a [u8]) -> &'a [u8] {
     let len = match packed[0] {
         header @ ..SMALL_INTEGER => 1 + usize::from(header),
         SMALL_INTEGER..WIDE_INTEGER => 1,
@@ -102,7 +102,7 @@ pub(crate) fn take_encoded<'a>(packed: &mut &'a [u8]) -> &'a [u8] {
 }
 
 /// Whether the strings all differ. Very rarely it says no although they do.
-pub(crate) fn surely_distinct<'a>(strings: impl Iterator<Item = &'a [u8]>) -> bool {
+pub(super) fn surely_distinct<'a>(strings: impl Iterator<Item = &'a [u8]>) -> bool {
     let hasher = foldhash::fast::RandomState::default();
     let mut hashes: SmallVec<[u64; 16]> = strings.map(|string| hasher.hash_one(string)).collect();
     hashes.sort_unstable();
@@ -110,7 +110,7 @@ pub(crate) fn surely_distinct<'a>(strings: impl Iterator<Item = &'a [u8]>) -> bo
 }
 
 /// Packs strings after what `packed` holds, and says whether they surely all differ.
-pub(crate) fn push_distinct<'a>(
+pub(super) fn push_distinct<'a>(
     packed: &mut Vec<u8>,
     texts: impl Iterator<Item = Text<'a>>,
 ) -> bool {
@@ -122,7 +122,7 @@ pub(crate) fn push_distinct<'a>(
 
 /// Where `text` is among packed strings: its index and its bytes. If absent, how many there are.
 #[inline]
-pub(crate) fn find(packed: &[u8], text: Text) -> Result<(usize, Range<usize>), usize> {
+pub(super) fn find(packed: &[u8], text: Text) -> Result<(usize, Range<usize>), usize> {
     encode(text, |header, length, content| {
         let (mut rest, mut index) = (packed, 0);
         let len = 1 + length.len() + content.len();

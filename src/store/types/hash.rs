@@ -79,8 +79,9 @@ impl Packing for HashPacking {
         let (pairs, _) = elements.as_chunks();
         let buffer = || Vec::with_capacity(USUAL_ELEMENT_BYTES * pairs.len());
         let (mut template, mut body) = (buffer(), buffer());
-        element::push_distinct(&mut template, pairs.iter().map(|&[field, _]| field))
-            .then_some(())?;
+        if !element::push_distinct(&mut template, pairs.iter().map(|&[field, _]| field)) {
+            return None;
+        }
         pairs.iter().for_each(|&[_, value]| element::push(&mut body, value));
         limits
             .allow_all(pairs.len(), template.len() + body.len(), elements)

@@ -1,4 +1,5 @@
 //! The layouts of each type of value, packed and large.
+
 pub(crate) mod bitmap;
 mod cursor;
 pub(crate) mod element;

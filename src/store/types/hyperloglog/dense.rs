@@ -4,7 +4,7 @@ use super::{REGISTERS, Registers};
 
 pub(super) const BYTES: usize = REGISTERS / 4 * 3;
 
-fn unpack([a, b, c]: [u8; 3]) -> [u8; 4] {
+fn unpack_group([a, b, c]: [u8; 3]) -> [u8; 4] {
     [a, a >> 6 | b << 2, b >> 4 | c << 4, c >> 2].map(|rank| rank & 63)
 }
 
@@ -21,7 +21,7 @@ pub(super) fn pack(registers: &Registers, body: &mut [u8]) {
 /// Raises a register to `rank`. Says whether it was lower.
 pub(super) fn raise(body: &mut [u8], index: usize, rank: u8) -> bool {
     let packed = &mut body.as_chunks_mut().0[index / 4];
-    let mut group = unpack(*packed);
+    let mut group = unpack_group(*packed);
     let was_lower = group[index % 4] < rank;
     if was_lower {
         group[index % 4] = rank;
@@ -32,7 +32,7 @@ pub(super) fn raise(body: &mut [u8], index: usize, rank: u8) -> bool {
 
 pub(super) fn merge_into(body: &[u8], registers: &mut Registers) {
     for (merged, &packed) in registers.as_chunks_mut::<4>().0.iter_mut().zip(body.as_chunks().0) {
-        let group = unpack(packed);
+        let group = unpack_group(packed);
         *merged = std::array::from_fn(|at| merged[at].max(group[at]));
     }
 }

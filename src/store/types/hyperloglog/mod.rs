@@ -101,10 +101,11 @@ fn mark_stale(sketch: &mut [u8]) {
 
 /// Adds elements to a dense sketch where it lies. Says whether that changed it.
 pub(crate) fn add_in_place(sketch: &mut [u8], elements: &[&[u8]]) -> bool {
-    let raised =
-        elements.iter().map(|element| observe(element)).fold(false, |raised, (index, rank)| {
-            dense::raise(&mut sketch[HEADER_BYTES..], index, rank) | raised
-        });
+    let mut raised = false;
+    for element in elements {
+        let (index, rank) = observe(element);
+        raised |= dense::raise(&mut sketch[HEADER_BYTES..], index, rank);
+    }
     if raised {
         mark_stale(sketch);
     }
@@ -118,7 +119,7 @@ impl Default for Sketch<Vec<u8>> {
         bytes.resize(HEADER_BYTES, 0);
         bytes[ENCODING_AT] = SPARSE;
         mark_stale(&mut bytes);
-        bytes.extend(sparse::Run::zeros(REGISTERS).encoded());
+        bytes.extend(sparse::Run::new(0, REGISTERS).encoded());
         Self(bytes)
     }
 }
@@ -168,16 +169,13 @@ impl Sketch<Vec<u8>> {
     }
 
     fn raise(&mut self, index: usize, rank: u8, max_sparse_bytes: usize) -> Result<bool, Invalid> {
-        let sparsely = match self.is_dense() {
-            true => None,
-            false => sparse::raise(&mut self.0, index, rank, max_sparse_bytes)?,
-        };
-        let raised = match sparsely {
-            Some(raised) => raised,
-            None => {
-                self.make_dense()?;
-                dense::raise(&mut self.0[HEADER_BYTES..], index, rank)
-            }
+        let raised = if !self.is_dense()
+            && let Some(raised) = sparse::raise(&mut self.0, index, rank, max_sparse_bytes)?
+        {
+            raised
+        } else {
+            self.make_dense()?;
+            dense::raise(&mut self.0[HEADER_BYTES..], index, rank)
         };
         if raised {
             mark_stale(&mut self.0);

@@ -30,12 +30,8 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    fn new(rank: u8, len: usize) -> Self {
+    pub(super) fn new(rank: u8, len: usize) -> Self {
         Self { rank, len, is_wide: len > MAX_NARROW_ZEROS }
-    }
-
-    pub(super) fn zeros(len: usize) -> Self {
-        Self::new(0, len)
     }
 
     /// The run that `bytes` start with, if it is whole.

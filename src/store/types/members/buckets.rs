@@ -198,10 +198,9 @@ impl<P: Packing> Buckets<P> {
         }
         let mut sizes = vec![0; count];
         moves.iter().for_each(|&(index, entry)| sizes[index] += entry.len());
-        self.buckets
-            .iter_mut()
-            .zip(sizes)
-            .for_each(|(bucket, size)| bucket.block = Block::new(size));
+        for (bucket, size) in self.buckets.iter_mut().zip(sizes) {
+            bucket.block = Block::new(size);
+        }
         for (index, entry) in moves {
             let bucket = &mut self.buckets[index];
             bucket.block[bucket.bytes as usize..][..entry.len()].copy_from_slice(entry);
