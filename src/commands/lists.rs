@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::options::zero_as_unlimited;
 use super::prelude::*;
 use crate::store::types::list::{End, List};
 use crate::store::{Draft, Text};
@@ -91,10 +92,6 @@ fn lset(ctx: &mut Context, args: Args) -> Outcome {
 fn directed_count(arg: &[u8]) -> Result<(End, usize), CommandError> {
     let count = arg.to_i64_in(-i64::MAX..=i64::MAX)?;
     Ok((if count < 0 { End::Tail } else { End::Head }, count.unsigned_abs() as usize))
-}
-
-fn zero_as_unlimited(count: usize) -> usize {
-    if count == 0 { usize::MAX } else { count }
 }
 
 fn lrem(ctx: &mut Context, args: Args) -> Outcome {

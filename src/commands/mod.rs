@@ -29,6 +29,7 @@ mod lists;
 mod long_double;
 mod members;
 mod object;
+mod options;
 pub(crate) mod pause;
 pub(crate) mod pubsub;
 mod sampling;

@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::manage::too_many_arguments;
 use crate::commands::admin::client_list::describe;
 use crate::commands::framework::{Caller, Counter, Session, Shared};
+use crate::commands::options::{bad_options, count_or_zero};
 use crate::commands::prelude::*;
 
 /// A refusal is folded into an equal one among so many of the latest, if that is so recent.
@@ -105,8 +105,8 @@ pub(super) fn show(ctx: &mut Context, args: Args) -> Outcome {
             ctx.server.acl.log.lock().entries.clear();
             return ctx.ok();
         }
-        [count] => count.to_i64()?.try_into().unwrap_or(0),
-        _ => return Err(too_many_arguments(args)),
+        [count] => count_or_zero(count)?,
+        _ => return Err(bad_options(args)),
     };
     let (now_ms, log) = (ctx.now_ms(), ctx.server.acl.log.lock());
     let reply = &mut *ctx.reply;

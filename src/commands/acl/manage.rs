@@ -10,6 +10,7 @@ use super::selector::Selector;
 use super::user::hexadecimal;
 use super::{DEFAULT_USER, User, files, log};
 use crate::commands::framework::{Handler, registry, resolve};
+use crate::commands::options::{bad_options, count_or_zero};
 use crate::commands::prelude::*;
 
 const MAX_PASSWORD_BITS: usize = 4096;
@@ -47,13 +48,6 @@ pub(crate) const COMMANDS: &[Command] = &[
     row("acl|save", 2, files::save).admin()
         .doc("6.0.0", "Writes all users to the ACL file."),
 ];
-
-pub(super) fn too_many_arguments(args: Args) -> CommandError {
-    let name = args[1].shown();
-    CommandError::err(format_args!(
-        "unknown subcommand or wrong number of arguments for '{name}'. Try ACL HELP."
-    ))
-}
 
 fn setuser(ctx: &mut Context, args: Args) -> Outcome {
     let settings = ctx.settings();
@@ -125,7 +119,7 @@ fn cat(ctx: &mut Context, args: Args) -> Outcome {
             let members = registry().all().iter().filter(|row| row.categories.contains(category));
             members.map(|row| row.name.into()).collect()
         }
-        _ => return Err(too_many_arguments(args)),
+        _ => return Err(bad_options(args)),
     };
     ctx.reply.bulks(names);
     Ok(())
@@ -134,8 +128,8 @@ fn cat(ctx: &mut Context, args: Args) -> Outcome {
 fn genpass(ctx: &mut Context, args: Args) -> Outcome {
     let bits = match args[2..] {
         [] => 256,
-        [bits] => bits.to_i64()?.try_into().unwrap_or(0),
-        _ => return Err(too_many_arguments(args)),
+        [bits] => count_or_zero(bits)?,
+        _ => return Err(bad_options(args)),
     };
     if !(1..=MAX_PASSWORD_BITS).contains(&bits) {
         return Err(CommandError::err(

@@ -10,6 +10,7 @@ use Topic::{Channel, Pattern, ShardChannel};
 
 use super::acl;
 use super::framework::{ClientFlags, Handler, ReplyMode, Session};
+use super::options::bad_options;
 use super::prelude::*;
 use crate::protocol::Protocol;
 use crate::text::glob_matches;
@@ -141,10 +142,7 @@ fn confirm(ctx: &mut Context, topic: Topic, name: Option<&[u8]>, index: usize) {
 
 fn channels(ctx: &mut Context, args: Args, topic: Topic) -> Outcome {
     if args.len() > 3 {
-        return Err(CommandError::err(format_args!(
-            "unknown subcommand or wrong number of arguments for '{}'. Try PUBSUB HELP.",
-            args[1].shown()
-        )));
+        return Err(bad_options(args));
     }
     let mut names = ctx.server.pubsub.names(topic);
     names.retain(|name| args.get(2).is_none_or(|pattern| glob_matches(pattern, name)));

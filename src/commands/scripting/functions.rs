@@ -9,6 +9,7 @@ use super::registration::parse_metadata;
 use super::run::Invocation;
 use crate::commands::diagnostics::monitor;
 use crate::commands::framework::{ClientFlags, Session, Shared};
+use crate::commands::options::bad_options;
 use crate::commands::prelude::*;
 use crate::rdb::{self, Input, opcodes, payload};
 use crate::text::glob_matches_ignoring_case;
@@ -95,16 +96,9 @@ fn delete(ctx: &mut Context, args: Args) -> Outcome {
     ctx.ok()
 }
 
-fn too_many_args(args: Args) -> CommandError {
-    let name = args[1].shown();
-    CommandError::err(format_args!(
-        "unknown subcommand or wrong number of arguments for '{name}'. Try FUNCTION HELP."
-    ))
-}
-
 fn flush(ctx: &mut Context, args: Args) -> Outcome {
     if args.len() > 3 {
-        return Err(too_many_args(args));
+        return Err(bad_options(args));
     }
     if !is_flush_mode(&args[2..]) {
         return Err(CommandError::err("FUNCTION FLUSH only supports SYNC|ASYNC option"));
@@ -189,7 +183,7 @@ fn dump(ctx: &mut Context, _: Args) -> Outcome {
 
 fn restore(ctx: &mut Context, args: Args) -> Outcome {
     if args.len() > 4 {
-        return Err(too_many_args(args));
+        return Err(bad_options(args));
     }
     let policies =
         [("APPEND", Policy::Append), ("REPLACE", Policy::Replace), ("FLUSH", Policy::Flush)];

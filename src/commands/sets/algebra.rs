@@ -1,6 +1,7 @@
 //! Intersections, unions and differences of sets.
 
 use super::{limits, write_set};
+use crate::commands::options::zero_as_unlimited;
 use crate::commands::prelude::*;
 use crate::store::types::members::Limits;
 use crate::store::types::set::Set;
@@ -98,7 +99,7 @@ pub(super) fn sintercard(ctx: &mut Context, args: Args) -> Outcome {
             .map_err(|_| CommandError::err("LIMIT can't be negative"))?;
     }
     options.finish()?;
-    let limit = if limit == 0 { usize::MAX } else { limit };
+    let limit = zero_as_unlimited(limit);
     let (db, reply) = ctx.split();
     reply.integer(visit_common(&mut read_all(db, keys)?, limit, |_| ()).min(limit));
     Ok(())

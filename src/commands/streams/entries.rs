@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 use super::ids::{self, NewId};
 use super::trim::TrimOptions;
 use super::{limits, replies};
+use crate::commands::options::count_or_zero;
 use crate::commands::prelude::*;
 use crate::store::types::stream::{Counters, MAX_ENTRY_BYTES, Stream, StreamId};
 use crate::store::{Event, Kind, Text};
@@ -114,7 +115,7 @@ fn range(ctx: &mut Context, args: Args, reversed: bool) -> Outcome {
     let (start, end) = (ids::range_start(start)?, ids::range_end(end)?);
     let (mut options, mut count) = (Cursor::new(&args[4..]), usize::MAX);
     while options.eat("COUNT") {
-        count = replies::count_or_zero(options.value()?)?;
+        count = count_or_zero(options.value()?)?;
     }
     options.finish()?;
     let (db, reply) = ctx.split();

@@ -1,6 +1,7 @@
 //! XGROUP: making and removing groups and consumers.
 
 use super::{ids, replies};
+use crate::commands::options::bad_options;
 use crate::commands::prelude::*;
 use crate::store::types::stream::{Group, Log, Stream};
 
@@ -29,7 +30,7 @@ impl Options {
                 }
                 parsed.entries_read = count.try_into().ok();
             } else {
-                return Err(replies::bad_options(args));
+                return Err(bad_options(args));
             }
         }
         Ok(parsed)
@@ -43,7 +44,7 @@ pub(super) fn create(ctx: &mut Context, args: Args) -> Outcome {
     let stream = db.inspect_as::<Stream>(args[2])?;
     let log = stream.or(makes_stream.then(Default::default)).ok_or(NEEDS_KEY)?.log();
     if args.len() > 8 {
-        return Err(replies::bad_options(args));
+        return Err(bad_options(args));
     }
     let last_id = if args[4] == b"$" { log.counters.last_id } else { ids::exact(args[4])? };
     let group = Group::new(last_id, entries_read);
@@ -69,7 +70,7 @@ pub(super) fn set_id(ctx: &mut Context, args: Args) -> Outcome {
     let Options { entries_read, .. } = Options::parse(args, false)?;
     edit_group(ctx, args, "xgroup-setid", |group, log, changed| {
         group.last_id = match args[4] {
-            _ if args.len() > 7 => return Err(replies::bad_options(args)),
+            _ if args.len() > 7 => return Err(bad_options(args)),
             b"$" => log.counters.last_id,
             id => ids::exact_or_extreme(id)?,
         };

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use crate::commands::options::lenient_u64;
 use crate::commands::prelude::*;
 use crate::store::types::stream::StreamId;
 
@@ -9,9 +10,8 @@ const MAX_ID_BYTES: usize = 127;
 const INVALID: CommandError =
     CommandError::fixed("ERR Invalid stream ID specified as stream command argument");
 
-/// Unlike other integer arguments, it may have leading spaces, a plus sign and zeros.
 fn number(text: &[u8]) -> Result<u64, CommandError> {
-    str::from_utf8(text.trim_ascii_start()).ok().and_then(|text| text.parse().ok()).ok_or(INVALID)
+    lenient_u64(text).ok_or(INVALID)
 }
 
 /// The time, and what follows the dash.

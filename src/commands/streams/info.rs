@@ -1,6 +1,7 @@
 //! XINFO: descriptions of streams, groups and consumers.
 
 use super::replies;
+use crate::commands::options::{bad_options, zero_as_unlimited};
 use crate::commands::prelude::*;
 use crate::store::types::stream::{Consumer, Group, Log, Stream, StreamId};
 
@@ -14,9 +15,9 @@ pub(super) fn stream(ctx: &mut Context, args: Args) -> Outcome {
         [] => None,
         [full] if full.is("FULL") => Some(DEFAULT_FULL_COUNT),
         [full, option, count] if full.is("FULL") && option.is("COUNT") => {
-            Some(count.to_i64()?.try_into().map_or(DEFAULT_FULL_COUNT, replies::limit))
+            Some(count.to_i64()?.try_into().map_or(DEFAULT_FULL_COUNT, zero_as_unlimited))
         }
-        _ => return Err(replies::bad_options(args)),
+        _ => return Err(bad_options(args)),
     };
     let log = stream.log();
     reply.map(if full_count.is_some() { 9 } else { 10 });

@@ -1,6 +1,7 @@
 //! XACK and XPENDING: the entries that a group has delivered and not yet heard back about.
 
 use super::{ids, replies};
+use crate::commands::options::count_or_zero;
 use crate::commands::prelude::*;
 use crate::store::Event;
 use crate::store::types::stream::{Group, Pending, Stream, StreamId};
@@ -34,11 +35,11 @@ impl<'a> Selection<'a> {
         }
         let mut options = Cursor::new(args);
         let min_idle_ms = match options.eat("IDLE") {
-            true => replies::count_or_zero(options.value()?)? as u64,
+            true => count_or_zero(options.value()?)? as u64,
             false => 0,
         };
         let (start, end) = (options.value()?, options.value()?);
-        let count = replies::count_or_zero(options.value()?)?;
+        let count = count_or_zero(options.value()?)?;
         let (start, end) = (ids::range_start(start)?, ids::range_end(end)?);
         Ok(Self { min_idle_ms, start, end, count, consumer: options.value().ok() })
     }

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use super::effects::{Member, Visit};
 use super::{ids, replies};
 use crate::commands::blocking::{Timeout, Wait};
+use crate::commands::options::{count_or_zero, zero_as_unlimited};
 use crate::commands::prelude::*;
 use crate::store::Kind;
 use crate::store::types::stream::{Delivery, Log, Stream, StreamId};
@@ -54,7 +55,7 @@ impl<'a> Request<'a> {
             if options.eat("BLOCK") {
                 request.timeout = Some(Timeout::from_millis(options.value()?, ctx.now_ms())?);
             } else if options.eat("COUNT") {
-                request.max_entries = replies::limit(replies::count_or_zero(options.value()?)?);
+                request.max_entries = zero_as_unlimited(count_or_zero(options.value()?)?);
             } else if options.eat("GROUP") {
                 request.reader = Some((options.value()?, options.value()?));
                 only_in_group("GROUP")?;

@@ -55,16 +55,6 @@ pub(super) fn array_of<T>(
     len
 }
 
-/// Reads a count for which a negative number means zero.
-pub(super) fn count_or_zero(arg: &[u8]) -> Result<usize, CommandError> {
-    Ok(arg.to_i64()?.try_into().unwrap_or(0))
-}
-
-/// For a count of which zero means no limit.
-pub(super) fn limit(count: usize) -> usize {
-    if count == 0 { usize::MAX } else { count }
-}
-
 /// A name as Redis's errors show it: up to its first zero byte.
 pub(super) fn shown(name: &[u8]) -> Cow<'_, str> {
     let len = name.iter().take(SHOWN_NAME_BYTES).take_while(|&&byte| byte != 0).count();
@@ -79,13 +69,4 @@ pub(super) fn no_key_or_group(key: &[u8], group: &[u8]) -> CommandError {
 pub(super) fn no_group(key: &[u8], group: &[u8]) -> CommandError {
     let (key, group) = (shown(key), shown(group));
     CommandError::coded(format!("NOGROUP No such consumer group '{group}' for key name '{key}'"))
-}
-
-/// For options that a subcommand does not take.
-pub(super) fn bad_options(args: Args) -> CommandError {
-    CommandError::err(format_args!(
-        "unknown subcommand or wrong number of arguments for '{}'. Try {} HELP.",
-        args[1].shown(),
-        args[0].shown().to_uppercase()
-    ))
 }
