@@ -1,5 +1,6 @@
 //! DUMP and RESTORE.
 
+use super::expire::remove_as_del;
 use super::framework::Tally;
 use super::prelude::*;
 use super::{hashes, sets, sorted_sets, streams};
@@ -96,9 +97,7 @@ fn restore(ctx: &mut Context, args: Args) -> Outcome {
         }
     };
     if deadline_ms.is_some_and(|deadline_ms| ctx.db().is_past(deadline_ms)) {
-        if ctx.db().remove(key) {
-            ctx.propagate_as(&[b"DEL", key]);
-        }
+        remove_as_del(ctx, key);
         return ctx.ok();
     }
     ctx.db().put(key, value, deadline_ms.map(i64::cast_unsigned), Event::generic("restore"));

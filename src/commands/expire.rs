@@ -25,17 +25,17 @@ pub(super) const COMMANDS: &[Command] = &[
         .doc("2.2.0", "Clears a key's deadline."),
 ];
 
-const fn setter(name: &'static str, handler: fn(&mut Context, Args) -> Outcome) -> Command {
+const fn setter(name: &'static str, handler: Handler) -> Command {
     Command::new(name, -3, handler).write().fast().key(1, Access::CHANGE)
 }
 
-const fn getter(name: &'static str, handler: fn(&mut Context, Args) -> Outcome) -> Command {
+const fn getter(name: &'static str, handler: Handler) -> Command {
     Command::new(name, 2, handler).read().fast().key(1, Access::READ)
 }
 
 /// The ways in which commands spell a deadline.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum TimeUnit {
+pub(super) enum TimeUnit {
     Seconds,
     Milliseconds,
     UnixSeconds,
@@ -54,7 +54,7 @@ impl TimeUnit {
     }
 
     /// Reads an amount of at least `least`, and gives the Unix time in milliseconds that it means.
-    pub(crate) fn deadline_ms(
+    pub(super) fn deadline_ms(
         self,
         ctx: &Context,
         amount: &[u8],
@@ -74,7 +74,7 @@ impl TimeUnit {
 }
 
 /// Gives an existing key a deadline, or removes it if that has passed, and propagates the outcome.
-pub(crate) fn apply_deadline(ctx: &mut Context, key: &[u8], deadline_ms: i64) {
+pub(super) fn apply_deadline(ctx: &mut Context, key: &[u8], deadline_ms: i64) {
     if ctx.db().is_past(deadline_ms) {
         remove_overdue(ctx, key);
     } else {
@@ -84,14 +84,14 @@ pub(crate) fn apply_deadline(ctx: &mut Context, key: &[u8], deadline_ms: i64) {
 }
 
 /// Removes a key, and propagates that as a plain DEL.
-pub(crate) fn remove_as_del(ctx: &mut Context, key: &[u8]) {
+pub(super) fn remove_as_del(ctx: &mut Context, key: &[u8]) {
     if ctx.db().remove(key) {
         ctx.propagate_as(&[b"DEL", key]);
     }
 }
 
 /// Removes a key that was given a deadline in the past, and propagates that as a plain DEL.
-pub(crate) fn remove_overdue(ctx: &mut Context, key: &[u8]) {
+pub(super) fn remove_overdue(ctx: &mut Context, key: &[u8]) {
     if ctx.db().remove_as(key, Event::OVERDUE) {
         ctx.propagate_as(&[b"DEL", key]);
     }

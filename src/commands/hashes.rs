@@ -35,9 +35,9 @@ pub(super) const COMMANDS: &[Command] = &[
         .doc("2.0.0", "Counts a hash's fields."),
     Command::new("hgetall", 2, hgetall).read().key(1, Access::READ)
         .doc("2.0.0", "Gives a whole hash."),
-    Command::new("hkeys", 2, hkeys).read().key(1, Access::READ)
+    Command::new("hkeys", 2, |ctx, args| list_each(ctx, args[1], |field, _| field)).read().key(1, Access::READ)
         .doc("2.0.0", "Lists the names of a hash's fields."),
-    Command::new("hvals", 2, hvals).read().key(1, Access::READ)
+    Command::new("hvals", 2, |ctx, args| list_each(ctx, args[1], |_, value| value)).read().key(1, Access::READ)
         .doc("2.0.0", "Lists a hash's values without their names."),
     Command::new("hrandfield", -2, hrandfield).read().key(1, Access::READ)
         .doc("6.2.0", "Picks fields of a hash at random."),
@@ -150,14 +150,6 @@ fn hgetall(ctx: &mut Context, args: Args) -> Outcome {
     reply.map(hash.len());
     hash.for_each(|field, value| reply.field(&*field.bytes()).bulk(&*value.bytes()));
     Ok(())
-}
-
-fn hkeys(ctx: &mut Context, args: Args) -> Outcome {
-    list_each(ctx, args[1], |field, _| field)
-}
-
-fn hvals(ctx: &mut Context, args: Args) -> Outcome {
-    list_each(ctx, args[1], |_, value| value)
 }
 
 fn list_each(

@@ -2,7 +2,7 @@
 
 use super::prelude::*;
 use crate::store::types::hyperloglog::{self, EMPTY, Invalid, Registers, Sketch, estimate, sparse};
-use crate::store::{Db, Event, Expiry, Text};
+use crate::store::{Event, Expiry, Text};
 
 #[rustfmt::skip]
 pub(super) const COMMANDS: &[Command] = &[

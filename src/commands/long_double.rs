@@ -15,12 +15,12 @@ const INTEGER_EXPONENT: i32 = 16_383 + 63;
 
 /// A number or an infinity, never NaN. Zero by default.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct LongDouble(X87DoubleExtended);
+pub(super) struct LongDouble(X87DoubleExtended);
 
 impl LongDouble {
     /// Reads a decimal or hexadecimal number, or an infinity. Refuses spaces, and values that only
     /// rounding would make infinite or zero.
-    pub(crate) fn parse(text: &[u8]) -> Option<Self> {
+    pub(super) fn parse(text: &[u8]) -> Option<Self> {
         let text = str::from_utf8(text).ok().filter(|text| text.len() <= MAX_TEXT_BYTES)?;
         let mut unsigned = without_sign(text).to_ascii_lowercase();
         let magnitude = if unsigned == "inf" || unsigned == "infinity" {
@@ -48,18 +48,18 @@ impl LongDouble {
         Some(Self(if text.starts_with('-') { -magnitude } else { magnitude }))
     }
 
-    pub(crate) fn to_f64(self) -> f64 {
+    pub(super) fn to_f64(self) -> f64 {
         let rounded: Double = self.0.convert(&mut false).value;
         f64::from_bits(rounded.to_bits() as u64)
     }
 
-    pub(crate) fn is_finite(self) -> bool {
+    pub(super) fn is_finite(self) -> bool {
         self.0.is_finite()
     }
 
     /// The sum as text: 17 decimals without their trailing zeros, and never an exponent. `None` if
     /// it is not finite.
-    pub(crate) fn sum_text(self, other: Self) -> Option<String> {
+    pub(super) fn sum_text(self, other: Self) -> Option<String> {
         let sum = Some((self.0 + other.0).value).filter(|sum| sum.is_finite())?;
         let bits = sum.abs().to_bits();
         let (significand, exponent) = (bits as u64, (bits >> 64) as i32 - INTEGER_EXPONENT);
@@ -77,7 +77,7 @@ impl LongDouble {
 
 /// Reads a double such as `0x1.8p3`, unless only rounding would make it infinite or zero.
 #[cold]
-pub(crate) fn parse_hexadecimal(text: &[u8]) -> Option<f64> {
+pub(super) fn parse_hexadecimal(text: &[u8]) -> Option<f64> {
     memchr::memchr2(b'x', b'X', text)?;
     let exact = LongDouble::parse(text)?;
     let value = exact.to_f64();

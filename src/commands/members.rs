@@ -4,7 +4,7 @@ use super::prelude::*;
 use super::sampling::{ReplyBudget, Sample};
 use super::scan::{ScanOf, ScanOptions, parse_cursor};
 use crate::store::types::members::{Limits, Members, Packing};
-use crate::store::{Db, Kind, Text, View, WrongType};
+use crate::store::{Kind, Text, View, WrongType};
 
 /// The hash or set at a key, which is empty if the key is missing.
 #[inline]
@@ -50,7 +50,10 @@ pub(super) fn scan<P: Packing>(ctx: &mut Context, args: Args) -> Outcome {
     options.run(reply, cursor, |from, page| {
         let next = view?.scan(from, options.count, |member, value| {
             page.offer(&member.bytes(), |reply| {
-                usize::from((of == ScanOf::Hash).then(|| reply.bulk(&*value.bytes())).is_some())
+                if of == ScanOf::Hash {
+                    reply.bulk(&*value.bytes());
+                }
+                usize::from(of == ScanOf::Hash)
             });
         });
         (next != 0).then_some(next)

@@ -7,6 +7,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
+use super::blocking::Timeout;
 use super::framework::{
     BoxFuture, ClientFlags, Info, Section, Service, Session, Shared, set_gauge,
 };
@@ -120,12 +121,8 @@ fn pause(ctx: &mut Context, args: Args) -> Outcome {
         [_] => return Err(CommandError::err("CLIENT PAUSE mode must be WRITE or ALL")),
         _ => return Err(CommandError::SYNTAX),
     };
-    let not_a_number = |_| CommandError::err("timeout is not an integer or out of range");
-    let ms = u64::try_from(args[2].to_i64().map_err(not_a_number)?);
-    let until_ms = ctx.now_ms() + ms.map_err(|_| CommandError::err("timeout is negative"))?;
-    if i64::try_from(until_ms).is_err() {
-        return Err(CommandError::err("timeout is out of range"));
-    }
+    let Timeout(length) = Timeout::from_millis(args[2], ctx.now_ms())?;
+    let until_ms = ctx.now_ms() + length.unwrap_or_default().as_millis() as u64;
     let server = ctx.server;
     let mut terms = server.pause.terms.lock();
     let terms = terms.get_or_insert_with(|| Terms {

@@ -12,20 +12,20 @@ const OUT_OF_RANGE: CommandError = CommandError::fixed("ERR value is out of rang
 
 /// How many members to give.
 #[derive(Clone, Copy)]
-pub(crate) enum Sample {
+pub(super) enum Sample {
     Distinct(usize),
     Repeating(usize),
 }
 
 impl Sample {
-    pub(crate) fn parse(count: &[u8]) -> Result<Self, CommandError> {
+    pub(super) fn parse(count: &[u8]) -> Result<Self, CommandError> {
         let count = count.to_i64_in(-i64::MAX..=i64::MAX)?;
         let magnitude = count.unsigned_abs() as usize;
         Ok(if count < 0 { Self::Repeating(magnitude) } else { Self::Distinct(magnitude) })
     }
 
     /// Reads `count [option]`, and says whether the option, which doubles the reply, is there.
-    pub(crate) fn parse_with(args: Args, option: &str) -> Result<(Self, bool), CommandError> {
+    pub(super) fn parse_with(args: Args, option: &str) -> Result<(Self, bool), CommandError> {
         let mut args = Cursor::new(args);
         let sample @ (Self::Distinct(count) | Self::Repeating(count)) = Self::parse(args.value()?)?;
         let has_option = args.eat(option);
@@ -37,7 +37,7 @@ impl Sample {
     }
 
     /// How many picks a collection of `len` members gives.
-    pub(crate) fn picks(self, len: usize) -> usize {
+    pub(super) fn picks(self, len: usize) -> usize {
         match self {
             Self::Repeating(count) if len > 0 => count,
             Self::Distinct(count) | Self::Repeating(count) => count.min(len),
@@ -46,7 +46,7 @@ impl Sample {
 }
 
 /// Refuses a reply of repeating picks as soon as it is bound to grow too long.
-pub(crate) struct ReplyBudget {
+pub(super) struct ReplyBudget {
     start: usize,
     max_bytes: usize,
     picks: usize,
@@ -54,13 +54,13 @@ pub(crate) struct ReplyBudget {
 }
 
 impl ReplyBudget {
-    pub(crate) fn new(reply: &Reply, picks: usize) -> Self {
+    pub(super) fn new(reply: &Reply, picks: usize) -> Self {
         let max_bytes = reply.room_bytes() / ROOM_DIVISOR;
         Self { start: reply.as_bytes().len(), max_bytes, picks, written: 0 }
     }
 
     /// Call it after writing each pick.
-    pub(crate) fn check(&mut self, reply: &Reply) -> Outcome {
+    pub(super) fn check(&mut self, reply: &Reply) -> Outcome {
         self.written += 1;
         let bytes = reply.as_bytes().len() - self.start;
         let foretold = bytes.saturating_mul(self.picks) / self.written.max(PICKS_TO_FORETELL);

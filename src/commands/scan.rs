@@ -9,29 +9,29 @@ const DEFAULT_COUNT: usize = 10;
 /// A call takes at most this many steps for each element asked for, in case most find nothing.
 const STEPS_PER_ELEMENT: usize = 10;
 
-pub(crate) fn parse_cursor(arg: &[u8]) -> Result<u64, CommandError> {
+pub(super) fn parse_cursor(arg: &[u8]) -> Result<u64, CommandError> {
     parse_u64(arg).ok_or(CommandError::fixed("ERR invalid cursor"))
 }
 
 /// What is scanned, which decides the options that apply.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum ScanOf {
+pub(super) enum ScanOf {
     Keys,
     Hash,
     Members,
     SortedSet,
 }
 
-pub(crate) struct ScanOptions<'a> {
+pub(super) struct ScanOptions<'a> {
     pattern: Option<&'a [u8]>,
-    pub(crate) count: usize,
-    pub(crate) kind: Option<Kind>,
+    pub(super) count: usize,
+    pub(super) kind: Option<Kind>,
     /// NOVALUES or NOSCORES.
-    pub(crate) without_values: bool,
+    without_values: bool,
 }
 
 /// The elements of one reply, as they are found.
-pub(crate) struct Page<'a> {
+pub(super) struct Page<'a> {
     options: &'a ScanOptions<'a>,
     reply: &'a mut Reply,
     examined: usize,
@@ -40,7 +40,7 @@ pub(crate) struct Page<'a> {
 
 impl Page<'_> {
     /// Adds `name` if it matches. `rest` writes what follows it, and says how many items that is.
-    pub(crate) fn offer(&mut self, name: &[u8], rest: impl FnOnce(&mut Reply) -> usize) {
+    pub(super) fn offer(&mut self, name: &[u8], rest: impl FnOnce(&mut Reply) -> usize) {
         self.pass_over();
         if self.options.matches(name) {
             self.reply.bulk(name);
@@ -49,13 +49,13 @@ impl Page<'_> {
     }
 
     /// Counts an element that is left out.
-    pub(crate) fn pass_over(&mut self) {
+    pub(super) fn pass_over(&mut self) {
         self.examined += 1;
     }
 }
 
 impl<'a> ScanOptions<'a> {
-    pub(crate) fn parse(args: Args<'a>, of: ScanOf) -> Result<Self, CommandError> {
+    pub(super) fn parse(args: Args<'a>, of: ScanOf) -> Result<Self, CommandError> {
         let mut parsed =
             Self { pattern: None, count: DEFAULT_COUNT, kind: None, without_values: false };
         let mut options = Cursor::new(args);
@@ -86,13 +86,13 @@ impl<'a> ScanOptions<'a> {
         Ok(parsed)
     }
 
-    pub(crate) fn matches(&self, name: &[u8]) -> bool {
+    fn matches(&self, name: &[u8]) -> bool {
         self.pattern.is_none_or(|pattern| glob_matches(pattern, name))
     }
 
     /// Writes the whole reply. `step` offers the elements at a cursor, and gives the next cursor,
     /// or `None` at the end.
-    pub(crate) fn run(
+    pub(super) fn run(
         &self,
         reply: &mut Reply,
         cursor: u64,

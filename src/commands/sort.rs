@@ -11,7 +11,7 @@ use crate::store::types::hash::Hash;
 use crate::store::types::list::{End, List};
 use crate::store::types::set::Set;
 use crate::store::types::sorted_set::{Order, SortedSet};
-use crate::store::{Db, Draft, Event, Kind, ShardSet, Text, Value, WrongType};
+use crate::store::{Draft, Event, Kind, ShardSet, Text, Value, WrongType};
 
 const CATEGORIES: Category =
     Category::SET.union(Category::SORTEDSET).union(Category::LIST).union(Category::DANGEROUS);

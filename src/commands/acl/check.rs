@@ -124,7 +124,7 @@ pub(super) fn explain(user_name: &str, command: &Command, args: Args, refusal: R
 pub(super) fn disconnect_revoked(ctx: &mut Context, is_changed: impl Fn(&str) -> bool) {
     let server = ctx.server;
     let keeps_subscriptions = |client: &Client, user: &User| {
-        [Topic::Channel, Topic::Pattern, Topic::ShardChannel].into_iter().all(|topic| {
+        Topic::ALL.into_iter().all(|topic| {
             let names = server.pubsub.subscriptions_of(client, topic);
             names.iter().all(|name| user.allows_channel(name, topic == Topic::Pattern))
         })

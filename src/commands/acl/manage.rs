@@ -9,7 +9,7 @@ use super::command_set::category_named;
 use super::selector::Selector;
 use super::user::hexadecimal;
 use super::{DEFAULT_USER, User, files, log};
-use crate::commands::framework::{Handler, registry, resolve};
+use crate::commands::framework::{registry, resolve};
 use crate::commands::options::{bad_options, count_or_zero};
 use crate::commands::prelude::*;
 

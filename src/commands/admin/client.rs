@@ -5,11 +5,7 @@ use crate::commands::framework::{ClientFlags, ReplyMode};
 use crate::commands::prelude::*;
 
 /// A subcommand of CLIENT.
-pub(crate) const fn row(
-    name: &'static str,
-    arity: i32,
-    handler: fn(&mut Context, Args) -> Outcome,
-) -> Command {
+pub(crate) const fn row(name: &'static str, arity: i32, handler: Handler) -> Command {
     Command::new(name, arity, handler).anytime().flag(Flags::NOSCRIPT)
 }
 
@@ -33,9 +29,11 @@ pub(crate) const COMMANDS: &[Command] = &[
         .doc("7.2.0", "Says which client library this connection uses."),
     row("client|reply", 3, reply).flag(Flags::NO_MULTI).flag(Flags::ALLOW_BUSY).usage("(ON|OFF|SKIP)")
         .doc("3.2.0", "Turns replies on or off, or drops the next one."),
-    row("client|no-evict", 3, no_evict).flag(Flags::ALLOW_BUSY).admin().usage("(ON|OFF)")
+    row("client|no-evict", 3, |ctx, args| switch(ctx, args, ClientFlags::NO_EVICT))
+        .flag(Flags::ALLOW_BUSY).admin().usage("(ON|OFF)")
         .doc("7.0.0", "Spares this connection when clients use too much memory."),
-    row("client|no-touch", 3, no_touch).flag(Flags::ALLOW_BUSY).usage("(ON|OFF)")
+    row("client|no-touch", 3, |ctx, args| switch(ctx, args, ClientFlags::NO_TOUCH))
+        .flag(Flags::ALLOW_BUSY).usage("(ON|OFF)")
         .doc("7.2.0", "Keeps this connection's commands from making keys look used."),
 ];
 
@@ -89,14 +87,6 @@ fn reply(ctx: &mut Context, args: Args) -> Outcome {
         ctx.session.reply_mode = mode;
     }
     ctx.ok()
-}
-
-fn no_evict(ctx: &mut Context, args: Args) -> Outcome {
-    switch(ctx, args, ClientFlags::NO_EVICT)
-}
-
-fn no_touch(ctx: &mut Context, args: Args) -> Outcome {
-    switch(ctx, args, ClientFlags::NO_TOUCH)
 }
 
 fn switch(ctx: &mut Context, args: Args, flag: ClientFlags) -> Outcome {

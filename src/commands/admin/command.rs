@@ -4,11 +4,7 @@ use crate::commands::framework::{KeySpec, registry, resolve};
 use crate::commands::prelude::*;
 use crate::text::glob_matches_ignoring_case;
 
-const fn row(
-    name: &'static str,
-    arity: i32,
-    handler: fn(&mut Context, Args) -> Outcome,
-) -> Command {
+const fn row(name: &'static str, arity: i32, handler: Handler) -> Command {
     Command::new(name, arity, handler).anytime().category(Category::CONNECTION)
 }
 

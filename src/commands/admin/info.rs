@@ -115,7 +115,7 @@ fn memory(ctx: &Context, info: &mut Info) {
     }
     info.field("used_memory_spare", memory::usage().spare_bytes);
     info.field("used_memory_per_key", format_args!("{:.2}", figures.bytes_per_key()));
-    info.bytes("total_system_memory", crate::memory::machine_bytes());
+    info.bytes("total_system_memory", memory::machine_bytes());
     info.bytes("maxmemory", ctx.settings().maxmemory);
     info.field("maxmemory_policy", ctx.settings().maxmemory_policy.name());
     info.field("mem_fragmentation_ratio", format_args!("{:.2}", figures.fragmentation()));

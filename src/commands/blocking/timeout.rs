@@ -15,7 +15,7 @@ impl Timeout {
     /// Reads seconds, with any fraction, rounding up to a millisecond.
     pub(crate) fn from_seconds(arg: &[u8], now_ms: u64) -> Result<Self, CommandError> {
         let invalid = CommandError::fixed("ERR timeout is not a float or out of range");
-        // The slow parser only sees the rare spellings, such as hexadecimal.
+        // Only what is too large or too small for a double reaches the slow parser.
         let seconds = arg.to_f64().ok().or_else(|| LongDouble::parse(arg).map(LongDouble::to_f64));
         // The cast saturates, and the greatest value is out of range.
         Self::new((seconds.ok_or(invalid)? * 1000.0).ceil() as i64, now_ms)

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use crate::commands::framework::{Handler, Histogram};
+use crate::commands::framework::Histogram;
 use crate::commands::prelude::*;
 use crate::store::Clock;
 

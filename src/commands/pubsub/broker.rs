@@ -24,7 +24,9 @@ pub(crate) enum Topic {
     ShardChannel,
 }
 
-const TOPICS: [Topic; 3] = [Topic::Channel, Topic::Pattern, Topic::ShardChannel];
+impl Topic {
+    pub(crate) const ALL: [Self; 3] = [Self::Channel, Self::Pattern, Self::ShardChannel];
+}
 
 type Name = Arc<[u8]>;
 type Audience = BTreeMap<u64, Arc<Client>>;
@@ -100,7 +102,7 @@ impl Broker {
 
     /// Ends all of a client's subscriptions.
     pub(crate) fn forget(&self, client: &Client) {
-        for topic in TOPICS {
+        for topic in Topic::ALL {
             for name in self.subscriptions_of(client, topic) {
                 self.unsubscribe(client, topic, &name);
             }
@@ -171,7 +173,7 @@ impl Service for Broker {
     }
 
     fn publish_metrics(&self, _: &Shared) {
-        let [channels, patterns, shard_channels] = TOPICS.map(|it| self.name_count(it) as f64);
+        let [channels, patterns, shard_channels] = Topic::ALL.map(|it| self.name_count(it) as f64);
         let clients = self.tables.lock().subscribers.len() as f64;
         set_gauge("cubby_pubsub_clients", "Clients that have a subscription.", clients);
         set_gauge("cubby_pubsub_channels", "Channels with subscribers.", channels + shard_channels);

@@ -9,7 +9,7 @@ pub(crate) use notifications::Notifications;
 use Topic::{Channel, Pattern, ShardChannel};
 
 use super::acl;
-use super::framework::{ClientFlags, Handler, ReplyMode, Session};
+use super::framework::{ClientFlags, ReplyMode, Session};
 use super::options::bad_options;
 use super::prelude::*;
 use crate::protocol::Protocol;
@@ -97,8 +97,8 @@ fn subscribe(ctx: &mut Context, args: Args, topic: Topic) -> Outcome {
 }
 
 fn unsubscribe(ctx: &mut Context, args: Args, topic: Topic) -> Outcome {
-    let (held, mut names);
-    names = args[1..].to_vec();
+    let held;
+    let mut names = args[1..].to_vec();
     if names.is_empty() {
         held = ctx.server.pubsub.subscriptions_of(&ctx.session.client, topic);
         names.extend(held.iter().map(|name| &**name));

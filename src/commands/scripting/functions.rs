@@ -8,7 +8,7 @@ use super::overrun::{Form, kill};
 use super::registration::parse_metadata;
 use super::run::Invocation;
 use crate::commands::diagnostics::monitor;
-use crate::commands::framework::{ClientFlags, Session, Shared};
+use crate::commands::framework::{Session, Shared};
 use crate::commands::options::bad_options;
 use crate::commands::prelude::*;
 use crate::rdb::{self, Input, opcodes, payload};
@@ -66,9 +66,7 @@ fn fcall(ctx: &mut Context, args: Args) -> Outcome {
 }
 
 fn install(ctx: &mut Context, sources: &[&[u8]], policy: Policy) -> Outcome {
-    let client = &ctx.session.client;
-    let is_replayed = client.peer.is_none() || client.flags().contains(ClientFlags::PRIMARY);
-    let timeout = if is_replayed { RELOAD_TIMEOUT } else { LOAD_TIMEOUT };
+    let timeout = if ctx.session.client.acts_as_user() { LOAD_TIMEOUT } else { RELOAD_TIMEOUT };
     ctx.server.scripting.install(sources, policy, ctx.settings().lua_memory_limit, timeout)?;
     ctx.txn.count_change();
     Ok(())

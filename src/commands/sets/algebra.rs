@@ -5,7 +5,29 @@ use crate::commands::options::zero_as_unlimited;
 use crate::commands::prelude::*;
 use crate::store::types::members::Limits;
 use crate::store::types::set::Set;
-use crate::store::{Db, Draft, Event, Kind, Text, View, WrongType};
+use crate::store::{Draft, Event, Kind, Text, View, WrongType};
+
+#[rustfmt::skip]
+pub(in crate::commands) const COMMANDS: &[Command] = &[
+    Command::new("sinter", -2, sinter).read().keys(1, -1, 1, Access::READ)
+        .doc("1.0.0", "Gives the members that all the sets have."),
+    Command::new("sintercard", -3, sintercard).read().counted_keys(1, Access::READ)
+        .doc("7.0.0", "Counts the members that all the sets have."),
+    Command::new("sunion", -2, |ctx, args| reply_with(ctx, args, union)).read().keys(1, -1, 1, Access::READ)
+        .doc("1.0.0", "Gives the members that any of the sets has."),
+    Command::new("sdiff", -2, |ctx, args| reply_with(ctx, args, difference)).read().keys(1, -1, 1, Access::READ)
+        .doc("1.0.0", "Gives the members that only the first set has."),
+    storing("sinterstore", |ctx, args| store(ctx, args, intersection))
+        .doc("1.0.0", "Writes what SINTER gives to a key."),
+    storing("sunionstore", |ctx, args| store(ctx, args, union))
+        .doc("1.0.0", "Writes what SUNION gives to a key."),
+    storing("sdiffstore", |ctx, args| store(ctx, args, difference))
+        .doc("1.0.0", "Writes what SDIFF gives to a key."),
+];
+
+const fn storing(name: &'static str, handler: Handler) -> Command {
+    Command::new(name, -3, handler).grow().key(1, Access::OVERWRITE).keys(2, -1, 1, Access::READ)
+}
 
 type Operation = fn(&mut [View<Set>], Limits) -> Draft<Set>;
 
@@ -79,7 +101,7 @@ fn store(ctx: &mut Context, args: Args, operation: Operation) -> Outcome {
     Ok(())
 }
 
-pub(super) fn sinter(ctx: &mut Context, args: Args) -> Outcome {
+fn sinter(ctx: &mut Context, args: Args) -> Outcome {
     let (db, reply) = ctx.split();
     let (mut sets, start) = (read_all(db, &args[1..])?, reply.mark());
     let len = visit_common(&mut sets, usize::MAX, |member| reply.bulk(&*member.bytes()));
@@ -87,7 +109,7 @@ pub(super) fn sinter(ctx: &mut Context, args: Args) -> Outcome {
     Ok(())
 }
 
-pub(super) fn sintercard(ctx: &mut Context, args: Args) -> Outcome {
+fn sintercard(ctx: &mut Context, args: Args) -> Outcome {
     let key_count = (args[1].to_count().ok().filter(|&count| count > 0))
         .ok_or(CommandError::fixed("ERR numkeys should be greater than 0"))?;
     let mut options = Cursor::new(&args[2..]);
@@ -103,24 +125,4 @@ pub(super) fn sintercard(ctx: &mut Context, args: Args) -> Outcome {
     let (db, reply) = ctx.split();
     reply.integer(visit_common(&mut read_all(db, keys)?, limit, |_| ()).min(limit));
     Ok(())
-}
-
-pub(super) fn sunion(ctx: &mut Context, args: Args) -> Outcome {
-    reply_with(ctx, args, union)
-}
-
-pub(super) fn sdiff(ctx: &mut Context, args: Args) -> Outcome {
-    reply_with(ctx, args, difference)
-}
-
-pub(super) fn sinterstore(ctx: &mut Context, args: Args) -> Outcome {
-    store(ctx, args, intersection)
-}
-
-pub(super) fn sunionstore(ctx: &mut Context, args: Args) -> Outcome {
-    store(ctx, args, union)
-}
-
-pub(super) fn sdiffstore(ctx: &mut Context, args: Args) -> Outcome {
-    store(ctx, args, difference)
 }

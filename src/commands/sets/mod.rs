@@ -1,6 +1,6 @@
-//! The commands on sets.
+//! The commands on one set, and SMOVE. Those that combine sets are in `algebra`.
 
-mod algebra;
+pub(super) mod algebra;
 
 use super::members::{self, read};
 use super::prelude::*;
@@ -36,22 +36,7 @@ pub(super) const COMMANDS: &[Command] = &[
         .doc("1.0.0", "Picks members of a set at random."),
     Command::new("sscan", -3, members::scan::<SetPacking>).read().key(1, Access::READ)
         .doc("2.8.0", "Goes through a set a few members at a time."),
-    Command::new("sinter", -2, algebra::sinter).read().keys(1, -1, 1, Access::READ)
-        .doc("1.0.0", "Gives the members that all the sets have."),
-    Command::new("sintercard", -3, algebra::sintercard).read().counted_keys(1, Access::READ)
-        .doc("7.0.0", "Counts the members that all the sets have."),
-    Command::new("sunion", -2, algebra::sunion).read().keys(1, -1, 1, Access::READ)
-        .doc("1.0.0", "Gives the members that any of the sets has."),
-    Command::new("sdiff", -2, algebra::sdiff).read().keys(1, -1, 1, Access::READ)
-        .doc("1.0.0", "Gives the members that only the first set has."),
-    storing("sinterstore", algebra::sinterstore).doc("1.0.0", "Writes what SINTER gives to a key."),
-    storing("sunionstore", algebra::sunionstore).doc("1.0.0", "Writes what SUNION gives to a key."),
-    storing("sdiffstore", algebra::sdiffstore).doc("1.0.0", "Writes what SDIFF gives to a key."),
 ];
-
-const fn storing(name: &'static str, handler: fn(&mut Context, Args) -> Outcome) -> Command {
-    Command::new(name, -3, handler).grow().key(1, Access::OVERWRITE).keys(2, -1, 1, Access::READ)
-}
 
 #[inline]
 pub(crate) fn limits(settings: &Settings) -> Limits {

@@ -102,15 +102,7 @@ pub(super) fn xlen(ctx: &mut Context, args: Args) -> Outcome {
     Ok(())
 }
 
-pub(super) fn xrange(ctx: &mut Context, args: Args) -> Outcome {
-    range(ctx, args, false)
-}
-
-pub(super) fn xrevrange(ctx: &mut Context, args: Args) -> Outcome {
-    range(ctx, args, true)
-}
-
-fn range(ctx: &mut Context, args: Args, reversed: bool) -> Outcome {
+pub(super) fn range(ctx: &mut Context, args: Args, reversed: bool) -> Outcome {
     let (start, end) = if reversed { (args[3], args[2]) } else { (args[2], args[3]) };
     let (start, end) = (ids::range_start(start)?, ids::range_end(end)?);
     let (mut options, mut count) = (Cursor::new(&args[4..]), usize::MAX);

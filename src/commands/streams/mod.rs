@@ -23,9 +23,9 @@ pub(super) const COMMANDS: &[Command] = &[
         .doc("5.0.0", "Adds an entry to the end of a stream, and may trim its start."),
     Command::new("xlen", 2, entries::xlen).read().fast().key(1, Access::PEEK)
         .doc("5.0.0", "Counts a stream's entries."),
-    Command::new("xrange", -4, entries::xrange).read().key(1, Access::READ)
+    Command::new("xrange", -4, |ctx, args| entries::range(ctx, args, false)).read().key(1, Access::READ)
         .doc("5.0.0", "Gives the entries between two ids, oldest first."),
-    Command::new("xrevrange", -4, entries::xrevrange).read().key(1, Access::READ)
+    Command::new("xrevrange", -4, |ctx, args| entries::range(ctx, args, true)).read().key(1, Access::READ)
         .doc("5.0.0", "Gives the entries between two ids, newest first."),
     Command::new("xdel", -3, entries::xdel).write().fast().key(1, Access::TRIM)
         .doc("5.0.0", "Removes entries by id."),

@@ -1,7 +1,6 @@
 //! The trimming options of XADD and XTRIM.
 
 use super::ids;
-use crate::commands::framework::ClientFlags;
 use crate::commands::prelude::*;
 use crate::store::types::stream::{Threshold, Trim};
 
@@ -70,11 +69,7 @@ impl TrimOptions {
             return Err(syntax_error("XTRIM must be called with a trimming strategy"));
         }
         // Redis makes a trim exact for its log and replicas, but leaves the LIMIT in.
-        let is_replayed = || {
-            let client = &ctx.session.client;
-            client.peer.is_none() || client.flags().contains(ClientFlags::PRIMARY)
-        };
-        if self.limit.is_some() && !self.approximate && !is_replayed() {
+        if self.limit.is_some() && !self.approximate && ctx.session.client.acts_as_user() {
             return Err(syntax_error("LIMIT cannot be used without the special ~ option"));
         }
         let limit = || match (self.limit, ctx.settings().stream_node_max_entries as u64) {
