@@ -1,6 +1,7 @@
 //! Users, their rules, and what happens to connected clients when those change.
 
-use crate::harness::{Client, START_MS, TestServer, eventually, start};
+use crate::blocking::await_blocked;
+use crate::harness::{Client, START_MS, TestServer, start};
 
 const NO_KEY: &str = "NOPERM No permissions to access a key";
 const NO_CHANNEL: &str = "NOPERM No permissions to access a channel";
@@ -114,7 +115,7 @@ fn changes_reach_transactions_scripts_and_blocked_clients() {
     admin.check("EXISTS k", "0");
 
     client.send("BLPOP list 0");
-    eventually("it blocks", || admin.info("blocked_clients") == "1");
+    await_blocked(&mut admin, 1);
     admin.check("ACL SETUSER u resetkeys", "OK");
     admin.check("RPUSH list a", "1");
     assert!(client.read().to_string().contains(NO_KEY));

@@ -2,12 +2,12 @@
 
 use crate::harness::{Client, TestServer, eventually, start};
 
-fn await_blocked(observer: &mut Client, count: usize) {
+pub fn await_blocked(observer: &mut Client, count: usize) {
     eventually("the clients block", || observer.info("blocked_clients") == count.to_string());
 }
 
 /// Starts each command on a client of its own, in order, and leaves them all waiting.
-fn block<const N: usize>(server: &TestServer, lines: [&str; N]) -> [Client; N] {
+pub fn block<const N: usize>(server: &TestServer, lines: [&str; N]) -> [Client; N] {
     let (mut observer, mut count) = (server.connect(), 0);
     lines.map(|line| {
         let mut client = server.connect();

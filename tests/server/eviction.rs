@@ -1,7 +1,7 @@
 //! The memory limit. Servers in this process share their memory, so the limit here is one byte;
 //! `tests/interop/test_cache.py` has the tests that need a process of their own.
 
-use crate::harness::*;
+use crate::harness::{TestServer, eventually, start};
 
 const OOM: &str = "OOM command not allowed when used memory > 'maxmemory'.";
 

@@ -1,4 +1,6 @@
-use crate::harness::*;
+//! Deadlines: setting, reading and reaching them.
+
+use crate::harness::{START_MS, eventually, start};
 
 #[test]
 fn a_key_lasts_through_its_deadline_and_no_longer() {

@@ -1,4 +1,4 @@
-//! The commands on hashes, and OBJECT.
+//! The commands on hashes.
 
 use std::collections::BTreeSet;
 
@@ -72,23 +72,4 @@ fn a_hash_keeps_its_deadline_and_its_scan_through_changes_of_form() {
     }
     assert!((0..100).all(|number| seen.contains(&format!("f{number}"))));
     client.check("TTL h", "100");
-}
-
-#[test]
-fn object_names_the_nearest_encoding() {
-    let (_server, mut client) = start();
-    for (write, encoding) in [
-        ("SET k 12", "'int'"),
-        ("SET k text", "'embstr'"),
-        ("SETRANGE k 44 x", "'raw'"),
-        ("SADD k 1", "'intset'"),
-        ("SADD k 1 a", "'listpack'"),
-        ("RPUSH k a", "'listpack'"),
-    ] {
-        client.run(write);
-        client.check("OBJECT ENCODING k", encoding);
-        client.check("OBJECT REFCOUNT k", "1");
-        client.check("DEL k", "1");
-    }
-    client.check("OBJECT ENCODING k", "nil");
 }

@@ -1,6 +1,8 @@
+//! Commands on keys of any type, and on whole databases.
+
 use std::collections::BTreeSet;
 
-use crate::harness::*;
+use crate::harness::start;
 
 #[test]
 fn rename_copy_and_move_carry_the_deadline() {
@@ -64,4 +66,23 @@ fn a_scan_through_doubles_meets_every_lasting_key_while_others_come_and_go() {
     client.check("SCAN 18446744073709551615", "['0', []]");
     client.check_error("SCAN x", "ERR invalid cursor");
     client.check_error("SCAN 0 COUNT 0", "ERR syntax error");
+}
+
+#[test]
+fn object_names_the_nearest_encoding() {
+    let (_server, mut client) = start();
+    for (write, encoding) in [
+        ("SET k 12", "'int'"),
+        ("SET k text", "'embstr'"),
+        ("SETRANGE k 44 x", "'raw'"),
+        ("SADD k 1", "'intset'"),
+        ("SADD k 1 a", "'listpack'"),
+        ("RPUSH k a", "'listpack'"),
+    ] {
+        client.run(write);
+        client.check("OBJECT ENCODING k", encoding);
+        client.check("OBJECT REFCOUNT k", "1");
+        client.check("DEL k", "1");
+    }
+    client.check("OBJECT ENCODING k", "nil");
 }

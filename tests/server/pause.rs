@@ -1,5 +1,6 @@
 //! CLIENT PAUSE.
 
+use crate::blocking::await_blocked;
 use crate::harness::{eventually, start};
 
 #[test]
@@ -15,7 +16,7 @@ fn a_write_pause_holds_all_that_could_reach_a_replica() {
         writer.send(line);
         writer
     });
-    eventually("all are held", || admin.info("blocked_clients") == "4");
+    await_blocked(&mut admin, 4);
     admin.check("MGET n m", "[nil, nil]");
     admin.check("EVAL_RO 'return 2' 0", "2");
     assert_eq!(admin.info("paused_actions"), "write");
@@ -55,7 +56,7 @@ fn a_held_client_that_leaves_writes_nothing() {
     admin.check("CLIENT PAUSE 60000 WRITE", "OK");
     let mut writer = server.connect();
     writer.send("SET k v");
-    eventually("it is held", || admin.info("blocked_clients") == "1");
+    await_blocked(&mut admin, 1);
     drop(writer);
     eventually("it is gone", || admin.info("connected_clients") == "1");
     admin.check("CLIENT UNPAUSE", "OK");

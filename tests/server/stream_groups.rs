@@ -1,7 +1,8 @@
 //! Consumer groups: delivering, acknowledging, claiming and waiting.
 
+use crate::blocking::{await_blocked, block};
 use crate::harness::{Client, START_MS, TestServer, start};
-use crate::streams::{await_blocked, blocked, entries, fill};
+use crate::streams::{entries, fill};
 
 /// The stream `s` with so many entries, and the group `g` at its start.
 fn start_with_group(entries: usize) -> (TestServer, Client) {
@@ -119,8 +120,7 @@ fn reading_and_acknowledging_do_not_disturb_a_watch() {
 fn blocked_consumers_get_one_entry_each_in_order() {
     let (server, mut client) = start_with_group(0);
     let read = |name| format!("XREADGROUP GROUP g {name} COUNT 1 BLOCK 0 STREAMS s >");
-    let (mut first, mut second) =
-        (blocked(&server, &read("z"), 1), blocked(&server, &read("a"), 2));
+    let [mut first, mut second] = block(&server, [&read("z"), &read("a")]);
     client.check("MULTI", "OK");
     (1..=3).for_each(|ms| client.check(&format!("XADD s {ms} n {ms}"), "QUEUED"));
     client.check("EXEC", "['1-0', '2-0', '3-0']");
@@ -132,7 +132,7 @@ fn blocked_consumers_get_one_entry_each_in_order() {
 #[test]
 fn a_consumer_that_disconnects_takes_nothing() {
     let (server, mut client) = start_with_group(0);
-    drop(blocked(&server, "XREADGROUP GROUP g ann BLOCK 0 STREAMS s >", 1));
+    drop(block(&server, ["XREADGROUP GROUP g ann BLOCK 0 STREAMS s >"]));
     await_blocked(&mut client, 0);
     fill(&mut client, "s", 1);
     client.check("XREADGROUP GROUP g bob STREAMS s >", &delivery(&[1]));
@@ -147,7 +147,7 @@ fn a_blocked_consumer_learns_that_its_group_is_gone() {
         ("SET s text", "-WRONGTYPE"),
     ] {
         let (server, mut client) = start_with_group(0);
-        let mut consumer = blocked(&server, "XREADGROUP GROUP g ann BLOCK 0 STREAMS s >", 1);
+        let [mut consumer] = block(&server, ["XREADGROUP GROUP g ann BLOCK 0 STREAMS s >"]);
         client.run(line);
         assert!(consumer.read().to_string().starts_with(error), "{line}");
     }

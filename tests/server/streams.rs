@@ -1,6 +1,7 @@
 //! A stream's entries: adding, reading, trimming and waiting.
 
-use crate::harness::{Client, START_MS, TestServer, eventually, start};
+use crate::blocking::block;
+use crate::harness::{Client, START_MS, start};
 
 /// Adds entries with the ids `1-0` to `count-0`.
 pub fn fill(client: &mut Client, key: &str, count: usize) {
@@ -12,18 +13,6 @@ pub fn fill(client: &mut Client, key: &str, count: usize) {
 pub fn entries(times: &[usize]) -> String {
     let entries: Vec<_> = times.iter().map(|ms| format!("['{ms}-0', ['n', '{ms}']]")).collect();
     format!("[{}]", entries.join(", "))
-}
-
-pub fn await_blocked(client: &mut Client, count: usize) {
-    eventually("clients block", || client.info("blocked_clients") == count.to_string());
-}
-
-/// A new client that has sent `line`, and is the last of `count` to wait.
-pub fn blocked(server: &TestServer, line: &str, count: usize) -> Client {
-    let mut client = server.connect();
-    client.send(line);
-    await_blocked(&mut server.connect(), count);
-    client
 }
 
 #[test]
@@ -117,7 +106,7 @@ fn xread_gives_only_the_streams_with_news() {
 fn every_blocked_reader_gets_what_came_after_it_began_to_wait() {
     let (server, mut client) = start();
     fill(&mut client, "s", 1);
-    let readers = [1, 2].map(|count| blocked(&server, "XREAD BLOCK 0 STREAMS t s $ $", count));
+    let readers = block(&server, ["XREAD BLOCK 0 STREAMS t s $ $"; 2]);
     client.check("DEL s", "1");
     client.check("XADD s 1 n 1", "'1-0'");
     client.check("XADD s 2 n 2", "'2-0'");
