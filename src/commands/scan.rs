@@ -1,7 +1,7 @@
 //! What SCAN, HSCAN, SSCAN and ZSCAN share: the cursor, the options and the shape of the reply.
 
+use crate::commands::options::lenient_u64;
 use crate::commands::prelude::*;
-use crate::protocol::parse_u64;
 use crate::store::Kind;
 use crate::text::glob_matches;
 
@@ -10,7 +10,7 @@ const DEFAULT_COUNT: usize = 10;
 const STEPS_PER_ELEMENT: usize = 10;
 
 pub(super) fn parse_cursor(arg: &[u8]) -> Result<u64, CommandError> {
-    parse_u64(arg).ok_or(CommandError::fixed("ERR invalid cursor"))
+    lenient_u64(arg).ok_or(CommandError::fixed("ERR invalid cursor"))
 }
 
 /// What is scanned, which decides the options that apply.

@@ -23,6 +23,8 @@ fn config_set_changes_all_or_nothing() {
         "CONFIG GET maxclients MAXCL* hash-max-l*-value",
         "['maxclients', '50', 'hash-max-listpack-value', '1024']",
     );
+    other.check("CONFIG GET MaxClients", "['MaxClients', '50']");
+    other.check("CONFIG GET MaxCl*", "['maxclients', '50']");
 }
 
 #[test]

@@ -20,6 +20,7 @@ fn the_slow_log_keeps_the_newest_and_shortens_them() {
     client.check("SLOWLOG RESET", "OK");
     client.check("SLOWLOG GET -1", "[]");
     client.check_error("SLOWLOG GET -2", "ERR count should be");
+    client.check_error("SLOWLOG GET 1 2", "ERR unknown subcommand or wrong number of arguments");
 }
 
 #[test]
@@ -81,7 +82,10 @@ fn a_long_command_is_a_latency_event() {
     let history = client.run("LATENCY HISTORY command");
     let seconds = Vec::from_iter(history.items().iter().map(|spike| spike.items()[0].integer()));
     assert_eq!(seconds, [1_700_000_000, 1_700_000_001]);
-    assert!(client.run("LATENCY LATEST").to_string().starts_with("[['command', 1700000001, "));
+    let latest = client.run("LATENCY LATEST");
+    assert!(latest.to_string().starts_with("[['command', 1700000001, "));
+    let [_, _, _, worst_ms, sum_ms, count] = latest.items()[0].items() else { panic!("{latest}") };
+    assert!(count.integer() >= 3 && sum_ms.integer() > worst_ms.integer(), "{latest}");
     assert!(client.run("LATENCY GRAPH command").text().contains("\n##\n"));
     assert!(client.run("LATENCY DOCTOR").text().contains("SLOWLOG GET"));
     client.check("LATENCY RESET command nothing", "1");

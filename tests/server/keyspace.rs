@@ -64,6 +64,9 @@ fn a_scan_through_doubles_meets_every_lasting_key_while_others_come_and_go() {
     }
     assert_eq!(seen.len(), 2000);
     client.check("SCAN 18446744073709551615", "['0', []]");
+    for spelling in ["00", "+0", "' 0'"] {
+        client.check(&format!("SSCAN missing {spelling}"), "['0', []]");
+    }
     client.check_error("SCAN x", "ERR invalid cursor");
     client.check_error("SCAN 0 COUNT 0", "ERR syntax error");
 }

@@ -8,7 +8,7 @@ use crate::commands::eviction::MemoryLimit;
 use crate::commands::framework::Shared;
 use crate::commands::prelude::*;
 use crate::config::{self, Permission, SETTINGS, Setting, Settings, Traits};
-use crate::text::glob_matches;
+use crate::text::glob_matches_ignoring_case;
 
 #[rustfmt::skip]
 pub(crate) const COMMANDS: &[Command] = &[
@@ -25,11 +25,16 @@ pub(crate) const COMMANDS: &[Command] = &[
 ];
 
 fn get(ctx: &mut Context, args: Args) -> Outcome {
-    let patterns: Vec<_> = args[2..].iter().map(|pattern| pattern.to_ascii_lowercase()).collect();
+    let patterns = &args[2..];
+    // A name that is asked for in full comes back in the client's spelling.
+    let as_asked = |name: String| {
+        let matches = |pattern: &&[u8]| glob_matches_ignoring_case(pattern, name.as_bytes());
+        let pattern = patterns.iter().copied().find(matches)?;
+        Some(if pattern.is(&name) { pattern.to_vec() } else { name.into_bytes() })
+    };
     let found: Vec<_> = SETTINGS
         .iter()
-        .flat_map(|setting| setting.names().map(move |name| (name, setting)))
-        .filter(|(name, _)| patterns.iter().any(|pattern| glob_matches(pattern, name.as_bytes())))
+        .flat_map(|setting| setting.names().filter_map(as_asked).map(move |name| (name, setting)))
         .collect();
     ctx.reply.map(found.len());
     for (name, setting) in found {

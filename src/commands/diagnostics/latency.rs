@@ -22,7 +22,7 @@ pub(crate) const COMMANDS: &[Command] = &[
     Command::container("latency")
         .doc("2.8.13", "Reports delays."),
     row("latency|latest", 2, latest)
-        .doc("2.8.13", "Gives each event's latest spike and its worst."),
+        .doc("2.8.13", "Gives each event's latest spike, its worst, and their sum and number."),
     row("latency|history", 3, history).usage("<event>")
         .doc("2.8.13", "Gives the times and milliseconds of an event's spikes."),
     row("latency|reset", -2, reset).usage("[<event> ...]")
@@ -47,6 +47,8 @@ struct Spike {
 struct Series {
     spikes: VecDeque<Spike>,
     worst_ms: u64,
+    /// These count every delay, also the lesser ones of a second.
+    sum_ms: u64,
     total: u64,
 }
 
@@ -78,8 +80,8 @@ impl Latency {
         }
         let (at_seconds, ms) = (self.clock.now_ms() / 1000, elapsed.as_millis() as u64);
         let mut events = self.events.lock();
-        let Series { spikes, worst_ms, total } = events.entry(event).or_default();
-        (*worst_ms, *total) = (ms.max(*worst_ms), *total + 1);
+        let Series { spikes, worst_ms, sum_ms, total } = events.entry(event).or_default();
+        (*worst_ms, *sum_ms, *total) = (ms.max(*worst_ms), *sum_ms + ms, *total + 1);
         match spikes.back_mut() {
             Some(last) if last.at_seconds == at_seconds => last.ms = last.ms.max(ms),
             _ => spikes.push_back(Spike { at_seconds, ms }),
@@ -101,11 +103,13 @@ impl Latency {
 fn latest(ctx: &mut Context, _: Args) -> Outcome {
     let events = ctx.server.diagnostics.latency.events.lock();
     ctx.reply.array(events.len());
-    for (event, Series { spikes, worst_ms, .. }) in events.iter() {
+    for (event, Series { spikes, worst_ms, sum_ms, total }) in events.iter() {
         let Spike { at_seconds, ms } = spikes[spikes.len() - 1];
-        ctx.reply.array(4);
+        ctx.reply.array(6);
         ctx.reply.bulk(event);
-        [at_seconds, ms, *worst_ms].into_iter().for_each(|figure| ctx.reply.integer(figure));
+        for figure in [at_seconds, ms, *worst_ms, *sum_ms, *total] {
+            ctx.reply.integer(figure);
+        }
     }
     Ok(())
 }
@@ -157,7 +161,7 @@ fn doctor(ctx: &mut Context, _: Args) -> Outcome {
         ms if events.is_empty() => format!("No delay has reached {ms} ms.\n"),
         ms => format!("These delays have reached {ms} ms.\n"),
     };
-    for (event, Series { spikes, worst_ms, total }) in events.iter() {
+    for (event, Series { spikes, worst_ms, total, .. }) in events.iter() {
         let mean_ms = spikes.iter().map(|spike| spike.ms).sum::<u64>() / spikes.len() as u64;
         text += &format!(
             "\n{event}: {total} latency spikes, lately about {mean_ms} ms, at worst {worst_ms} ms.\n{}\n",

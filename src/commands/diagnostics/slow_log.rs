@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 
 use crate::commands::framework::{Session, Shared};
+use crate::commands::options::bad_options;
 use crate::commands::prelude::*;
 use crate::config::Settings;
 
@@ -96,7 +97,7 @@ fn get(ctx: &mut Context, args: Args) -> Outcome {
         [count] => count
             .to_count()
             .map_err(|_| CommandError::err("count should be greater than or equal to -1"))?,
-        _ => return Err(ctx.arity_error()),
+        _ => return Err(bad_options(args)),
     };
     let slow_log = &ctx.server.diagnostics.slow_log;
     let entries: Vec<_> = slow_log.entries.lock().iter().take(count).cloned().collect();
