@@ -75,3 +75,26 @@ fn a_dump_is_restored_by_each_policy() {
     client.check("FUNCTION FLUSH", "OK");
     client.check("FUNCTION LIST", "[]");
 }
+
+#[test]
+fn a_restore_stops_unpacking_at_the_memory_limit() {
+    let (_server, mut client) = start();
+    let padding = "-".repeat(60_000);
+    for number in 0..20 {
+        let name = format!("f{number}");
+        assert_eq!(load(&mut client, &name, &(constant(&name, 1) + &padding)), format!("'{name}'"));
+    }
+    // A stray byte after the last library shows whether the reading got that far.
+    let mut payload = client.run("FUNCTION DUMP").bytes().to_vec();
+    payload.truncate(payload.len() - 8);
+    payload.insert(payload.len() - 2, 0);
+    payload.extend(crc::Crc::<u64>::new(&crc::CRC_64_REDIS).checksum(&payload).to_le_bytes());
+    client.check("FUNCTION FLUSH", "OK");
+    for (limit, error) in [
+        ("2mb", "-ERR given type is not a function"),
+        ("1mb", "-ERR the libraries exceed lua-memory-limit"),
+    ] {
+        client.check(&format!("CONFIG SET lua-memory-limit {limit}"), "OK");
+        assert_eq!(client.call(&[&b"FUNCTION"[..], b"RESTORE", &payload]).to_string(), error);
+    }
+}

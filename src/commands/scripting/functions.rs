@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::eval::{is_flush_mode, managing, reading, unblocked, writing};
-use super::libraries::{Library, Policy, RELOAD_TIMEOUT};
+use super::libraries::{Library, Policy, RELOAD_TIMEOUT, TOO_LARGE};
 use super::overrun::{Form, kill};
 use super::registration::parse_metadata;
 use super::run::Invocation;
@@ -194,13 +194,16 @@ fn restore(ctx: &mut Context, args: Args) -> Outcome {
     let damaged = CommandError::fixed("ERR DUMP payload version or checksum are wrong");
     let mut body = payload::open(args[2]).ok_or(damaged)?.body;
     let (len, mut sources) = (body.len() as u64, Vec::new());
-    let mut input = Input::new(&mut body, ctx.settings().proto_max_bulk_len);
+    let mut input = Input::new(&mut body, ctx.max_string_bytes());
+    // Sources are compressed, so a short payload can hold far more than fits.
+    let mut room_bytes = ctx.settings().lua_memory_limit;
     while input.offset() < len {
         if input.byte().ok() != Some(opcodes::FUNCTION_LIBRARY) {
             return Err(CommandError::err("given type is not a function"));
         }
         let source =
             input.string().map_err(|_| CommandError::err("can not read data from payload"))?;
+        room_bytes = room_bytes.checked_sub(source.len()).ok_or(TOO_LARGE)?;
         parse_metadata(&source)?;
         sources.push(source);
     }

@@ -18,6 +18,9 @@ use crate::config::Settings;
 /// replicated one has. A busy machine must not refuse it.
 pub(super) const RELOAD_TIMEOUT: Duration = Duration::from_secs(60);
 
+pub(super) const TOO_LARGE: CommandError =
+    CommandError::fixed("ERR the libraries exceed lua-memory-limit");
+
 pub(super) struct Function {
     pub(super) name: String,
     pub(super) description: Option<Vec<u8>>,
@@ -142,8 +145,7 @@ impl Scripting {
                 added.iter().try_for_each(|library| next.add(library))?;
                 let source_bytes: usize =
                     next.by_name.values().map(|library| library.source.len()).sum();
-                let too_large = CommandError::fixed("ERR the libraries exceed lua-memory-limit");
-                (source_bytes <= limit_bytes).then_some(()).ok_or(too_large)
+                (source_bytes <= limit_bytes).then_some(()).ok_or(TOO_LARGE)
             };
             let outcome = stage();
             if outcome.is_ok() {
