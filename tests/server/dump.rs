@@ -1,6 +1,6 @@
 //! DUMP, RESTORE and MIGRATE.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
 
 use crate::harness::{Client, START_MS, TestServer, Value, start};
@@ -93,4 +93,21 @@ fn a_key_on_its_way_is_read_but_not_written() {
     target.write_all(b"+OK\r\n+OK\r\n").unwrap();
     mover.expect("OK");
     writer.expect("1");
+}
+
+#[test]
+fn a_key_that_arrives_during_a_pause_is_removed_after_it() {
+    let (server, mut mover) = start();
+    let mut admin = server.connect();
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    mover.check("SET key 10", "OK");
+    mover.send(&format!("MIGRATE 127.0.0.1 {} key 0 30000", listener.local_addr().unwrap().port()));
+    let (mut target, _) = listener.accept().unwrap();
+    admin.check("CLIENT PAUSE 60000 WRITE", "OK");
+    target.write_all(b"+OK\r\n+OK\r\n").unwrap();
+    target.read_to_end(&mut Vec::new()).unwrap();
+    (0..100).for_each(|_| admin.check("GET key", "'10'"));
+    admin.check("CLIENT UNPAUSE", "OK");
+    mover.expect("OK");
+    admin.check("GET key", "nil");
 }

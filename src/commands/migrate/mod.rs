@@ -18,6 +18,9 @@ pub(super) const COMMANDS: &[Command] = &[
 ];
 
 const DEFAULT_TIMEOUT_MS: u64 = 1000;
+/// How often a removal that a pause holds back is tried again.
+const PAUSE_POLL: Duration = Duration::from_millis(10);
+const STOPPING: CommandError = CommandError::fixed("ERR the server is stopping");
 
 struct Options<'a> {
     copy: bool,
@@ -96,12 +99,13 @@ fn migrate(ctx: &mut Context, args: Args) -> Outcome {
     let task = ctx.server.runtime.spawn_blocking(move || {
         let mut arrived = Vec::new();
         let sent = target.send(&parcels, &mut arrived);
+        let hold = hold.filter(|_| !arrived.is_empty());
         let removed = hold.map_or(Ok(()), |_hold| remove(&server, db, &arrived, compress));
         sent.and(removed)
     });
     let mut reply = Reply::new(ctx.reply.protocol());
     ctx.suspend(async move {
-        match task.await.unwrap_or(Err(CommandError::fixed("ERR the server is stopping"))) {
+        match task.await.unwrap_or(Err(STOPPING)) {
             Ok(()) => reply.ok(),
             Err(error) => reply.error(error.text()),
         }
@@ -114,8 +118,19 @@ fn migrate(ctx: &mut Context, args: Args) -> Outcome {
 fn remove(server: &Arc<Shared>, db: usize, arrived: &[&Parcel], compress: bool) -> Outcome {
     let mut session = Session::internal(server);
     session.db = db;
-    check_state(server, &session, Flags::WRITE, Caller::Exec)?;
-    let mut txn = server.store.transaction(arrived.iter().map(|parcel| &parcel.key));
+    let mut txn = loop {
+        check_state(server, &session, Flags::WRITE, Caller::Exec)?;
+        let txn = server.store.transaction(arrived.iter().map(|parcel| &parcel.key));
+        // A pause may have begun while the keys were on their way.
+        if !server.pause.is_active() {
+            break txn;
+        }
+        drop(txn);
+        if server.is_stopping() {
+            return Err(STOPPING);
+        }
+        std::thread::sleep(PAUSE_POLL);
+    };
     let (mut request, mut outcome) = (vec![b"DEL".as_slice()], Ok(()));
     for parcel in arrived {
         match txn.db(db).peek(&parcel.key) {
