@@ -9,6 +9,7 @@ use crate::commands::blocking::ROLE_CHANGED;
 use crate::commands::framework::Propagation;
 use crate::commands::prelude::*;
 use crate::commands::replication::Copies;
+use crate::persistence::log::AppendLog;
 
 struct Wait {
     replication: Arc<Replication>,
@@ -27,7 +28,9 @@ pub(super) fn await_copies(
 ) {
     // The session may be older than the stream, which a full sync can set back.
     let offset = ctx.session.replication_offset.min(replication.state.lock().offset());
-    let (propagation, log_position) = (ctx.server.propagation.clone(), ctx.session.log_position);
+    let log = ctx.server.service::<AppendLog>();
+    let log_position = log.map_or(u64::MAX, |log| log.position_covering(ctx.session.log_position));
+    let propagation = ctx.server.propagation.clone();
     let wait = Wait { replication, propagation, wanted, offset, log_position };
     if wait.is_over() || !ctx.may_block() {
         return wait.reply(ctx.reply);

@@ -205,6 +205,18 @@ fn waitaof_waits_for_the_fsync() {
 }
 
 #[test]
+fn waitaof_covers_writes_made_while_the_log_was_off() {
+    let (_server, mut client) = crate::harness::start();
+    for _ in 0..2 {
+        // The transaction keeps the rewrite from its instant.
+        run_all(&mut client, &["INCR n", "MULTI", "CONFIG SET appendonly yes", "WAITAOF 1 0 0"]);
+        client.check("EXEC", "[OK, [0, 0]]");
+        client.check("WAITAOF 1 0 0", "[1, 0]");
+        run_all(&mut client, &["INCR n", "WAITAOF 1 0 0", "CONFIG SET appendonly no"]);
+    }
+}
+
+#[test]
 fn a_replica_rewrites_its_log_after_a_full_sync() {
     let (primary, mut writer) = crate::harness::start();
     writer.run("SET before 1");

@@ -110,6 +110,12 @@ impl AppendLog {
         Ok(())
     }
 
+    /// How far the log must be synced to hold all of a client's writes, even those made while it
+    /// was off. `position` is that of the last one that was logged.
+    pub(crate) fn position_covering(&self, position: u64) -> u64 {
+        position.max(self.tail.state.lock().abandoned_at)
+    }
+
     fn configure(&self, settings: &Settings) {
         self.tail.update(|state| {
             state.fsync = settings.appendfsync;

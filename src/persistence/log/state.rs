@@ -25,6 +25,8 @@ pub(super) struct State {
     pub(super) position: u64,
     pub(super) written: u64,
     pub(super) synced: u64,
+    /// Where the files were last given up. Only the rewrite after that holds what came before.
+    pub(super) abandoned_at: u64,
 
     pub(super) is_enabled: bool,
     /// False while effects are dropped, because the rewrite that is to come will hold them.
@@ -117,6 +119,7 @@ impl State {
         self.epoch += 1;
         // Whoever asks from now on whether all is on the disk must wait for that rewrite.
         self.position += 1;
+        self.abandoned_at = self.position;
     }
 
     pub(super) fn policy(&self) -> Fsync {
