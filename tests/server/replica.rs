@@ -3,6 +3,7 @@
 use std::net::TcpListener;
 
 use crate::harness::{Client, TestServer, eventually, start};
+use crate::log::start_logging;
 use crate::replication::{await_field, await_reply};
 
 const ID: &str = "0123456789012345678901234567890123456789";
@@ -10,18 +11,21 @@ const ID: &str = "0123456789012345678901234567890123456789";
 struct Stage {
     listener: TcpListener,
     client: Client,
-    _replica: TestServer,
+    replica: TestServer,
 }
 
 impl Stage {
     /// A replica that has the key `old`.
     fn new() -> Self {
+        Self::with(start())
+    }
+
+    fn with((replica, mut client): (TestServer, Client)) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let (_replica, mut client) = start();
         client.check("SET old 1", "OK");
         let port = listener.local_addr().unwrap().port();
         client.check(&format!("REPLICAOF 127.0.0.1 {port}"), "OK");
-        Self { listener, client, _replica }
+        Self { listener, client, replica }
     }
 
     /// Takes the replica's next connection as far as its PSYNC, which must be `expected`.
@@ -82,6 +86,19 @@ fn a_snapshot_that_fails_to_load_is_not_served() {
     let _link = stage.sync(&snapshot(b"", 0));
     await_reply(&mut stage.client, "MGET old new", "[nil, '1']");
     assert_eq!(stage.client.info("slave_priority"), "100");
+}
+
+#[test]
+fn a_replica_promoted_after_a_failed_sync_does_not_add_to_its_old_log() {
+    let dir = tempfile::tempdir().unwrap();
+    let mut stage = Stage::with(start_logging(dir.path(), &[]));
+    let _link = stage.sync(&snapshot(b"\x63\x03odd", 0));
+    stage.await_error("odd");
+    stage.client.check("REPLICAOF NO ONE", "OK");
+    stage.client.check("RPUSH old x", "1");
+    assert!(stage.replica.server.shut_down());
+    drop(stage);
+    start_logging(dir.path(), &[]).1.check("LRANGE old 0 -1", "['x']");
 }
 
 #[test]

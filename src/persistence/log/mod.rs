@@ -27,6 +27,7 @@ use std::time::Instant;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use folder::{Folder, naming};
+use state::State;
 use status::Status;
 use tail::Tail;
 
@@ -114,6 +115,12 @@ impl AppendLog {
     /// was off. `position` is that of the last one that was logged.
     pub(crate) fn position_covering(&self, position: u64) -> u64 {
         position.max(self.tail.state.lock().abandoned_at)
+    }
+
+    /// Gives the files up, because the data is no longer what they add up to. A rewrite follows
+    /// once the data is fit to be saved.
+    pub(crate) fn abandon(&self) {
+        self.tail.update(State::abandon);
     }
 
     fn configure(&self, settings: &Settings) {

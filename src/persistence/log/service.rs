@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::AppendLog;
-use super::state::State;
 use crate::commands::framework::{
     BoxFuture, Condition, Effect, EffectSink, Info, Section, Service, Shared, ShutdownOptions,
 };
@@ -25,7 +24,7 @@ impl EffectSink for AppendLog {
 
     fn start_over(&self, server: &Arc<Shared>) {
         if server.propagation.is_logging() {
-            self.tail.update(State::abandon);
+            self.abandon();
             self.rewrite_if_due(server);
         }
     }
@@ -53,10 +52,6 @@ impl Service for AppendLog {
                 || self.control.lock().status.is_running());
         if self.tail.state.lock().is_fsync_paused != is_paused {
             self.tail.update(|state| state.is_fsync_paused = is_paused);
-        }
-        // A full sync that failed has left data that the files know nothing of.
-        if server.role.is_incomplete() && self.tail.state.lock().is_whole {
-            self.tail.update(State::abandon);
         }
         // For effects that no client waits for, such as those of expiry.
         self.tail.request_write();

@@ -169,6 +169,9 @@ impl<'a> Applier<'a> {
             let damage = if txn.changes() > 0 { Damage::Incomplete } else { Damage::Stuck };
             state.damage = Some(damage);
             state.publish_standing(server);
+            if damage == Damage::Incomplete {
+                self.follower.abandon_log();
+            }
             return Err(failure(damage, &steps[index].1, error.text()));
         }
         state.append(&inbox.bytes[unit.bytes.clone()]);

@@ -39,6 +39,7 @@ pub(super) fn replace_data(
     state.forget_stream(server);
     drop(state);
     let mut loading = Loading::begin(server);
+    follower.abandon_log();
     flush(follower, &mut txn);
     drop(txn);
 

@@ -21,6 +21,7 @@ use super::Replication;
 use super::state::{Damage, Phase, State};
 use crate::commands::framework::{ClientFlags, Condition, Session, Shared};
 use crate::config::Address;
+use crate::persistence::log::AppendLog;
 use connection::Connection;
 use handshake::Answer;
 
@@ -193,6 +194,16 @@ impl<'a> Follower<'a> {
         }
         drop(state);
         self.enter(Phase::Connect)
+    }
+
+    /// For when the data becomes incomplete. Its shards must still be locked, since the server may
+    /// be promoted and written to as soon as they are not.
+    fn abandon_log(self) {
+        if self.server.propagation.is_logging()
+            && let Some(log) = self.server.service::<AppendLog>()
+        {
+            log.abandon();
+        }
     }
 
     /// The state, for as long as this is the server's link.
