@@ -153,7 +153,6 @@ fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     crate::commands::eviction::MemoryLimit::install(server);
     // Before the saver: a shutdown waits for replicas, then saves.
     Replication::install(server).map_err(|error| StartError::new("start threads", error))?;
-    AppendLog::install(server);
     Saver::install(server).map_err(|cause| StartError::new("lock the snapshot file", cause))?;
     server.add_service(server.blocking.clone());
     server.add_service(server.pubsub.clone());
@@ -164,6 +163,8 @@ fn start_services(server: &Arc<Shared>) -> Result<(), StartError> {
     crate::commands::framework::OutputGuard::install(server);
     server.add_service(Arc::new(crate::commands::framework::IdleGuard::default()));
     server.add_service(Arc::new(super::descriptors::ClientLimit));
+    // Last, so that no other refuses a CONFIG SET after the log has been turned off for it.
+    AppendLog::install(server);
     Ok(())
 }
 

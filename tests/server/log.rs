@@ -154,6 +154,18 @@ fn the_log_is_turned_on_and_off_while_the_server_runs() {
 }
 
 #[test]
+fn a_refused_change_of_settings_does_not_interrupt_the_log() {
+    let [dir, other] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let _rival = TestServer::start_in(other.path(), &["--save", "3600 1"]).unwrap();
+    let (_server, mut client) = start_logging(dir.path(), &["--enable-protected-configs", "yes"]);
+    let line = format!("CONFIG SET appendonly no save '3600 1' dir '{}'", other.path().display());
+    client.check_error(&line, "ERR CONFIG SET failed");
+    client.check("SET a 1", "OK");
+    assert_eq!(client.info("aof_rewrites"), "0");
+    assert_eq!(read(dir.path(), FIRST_INCREMENT), encoded(&["SELECT 0", "SET a 1"]));
+}
+
+#[test]
 fn a_rewrite_with_the_log_off_leaves_a_log_to_start_from() {
     let dir = tempfile::tempdir().unwrap();
     let server = TestServer::start_in(dir.path(), &[]).unwrap();
