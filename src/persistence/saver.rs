@@ -92,13 +92,19 @@ impl Saver {
     fn run(&self, server: &Shared, at_instant: impl FnOnce()) -> Result<(), String> {
         let (path, mut changes) = (snapshot_path(&server.settings.current()), 0);
         let written = self.claim(&path).and_then(|()| {
-            let mut sink = Cancellable { file: Replacement::create(&path)?, saver: self };
-            snapshot::write(server, &mut sink, Occasion::Usual, |txn| {
+            let mut file = Replacement::create(&path)?;
+            let sink = |bytes: &[u8]| {
+                if self.status.lock().is_cancelled {
+                    return Err(io::Error::other("it was cancelled"));
+                }
+                file.write_all(bytes)
+            };
+            snapshot::write(server, sink, Occasion::Usual, |txn| {
                 changes = txn.stats().counters.changes;
                 at_instant();
                 server.services().iter().flat_map(|service| service.snapshot_fields()).collect()
             })?;
-            sink.file.commit()
+            file.commit()
         });
         let outcome = written.map_err(|error| format!("cannot save {}: {error}", path.display()));
         match &outcome {
@@ -123,26 +129,6 @@ impl Saver {
         let mut status = self.status.lock();
         self.ended.wait_while(&mut status, Status::cancel);
         status
-    }
-}
-
-struct Cancellable<'a> {
-    file: Replacement,
-    saver: &'a Saver,
-}
-
-impl Write for Cancellable<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let is_cancelled = self.saver.status.lock().is_cancelled;
-        if is_cancelled {
-            Err(io::Error::other("it was cancelled"))
-        } else {
-            self.file.write(bytes)
-        }
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.file.flush()
     }
 }
 

@@ -1,6 +1,7 @@
 //! A server without sockets, and data of every type, for the tests of persistence.
 
 use std::collections::BTreeMap;
+use std::io;
 use std::sync::Arc;
 
 use fastrand::Rng;
@@ -76,9 +77,7 @@ impl Bench {
     }
 
     pub(super) fn snapshot(&self) -> Vec<u8> {
-        let mut file = Vec::new();
-        snapshot::write(&self.server, &mut file, Occasion::Usual, |_| Vec::new()).unwrap();
-        file
+        snapshot_of(&self.server, || Ok(())).unwrap()
     }
 
     pub(super) fn load(&self, mut file: &[u8]) -> Result<Loaded, LoadError> {
@@ -98,6 +97,17 @@ impl Bench {
         }
         contents
     }
+}
+
+/// Takes a snapshot, calling `before_write` before each of its parts.
+pub(super) fn snapshot_of(
+    server: &Shared,
+    mut before_write: impl FnMut() -> io::Result<()>,
+) -> io::Result<Vec<u8>> {
+    let mut file = Vec::new();
+    let sink = |bytes: &[u8]| before_write().map(|()| file.extend_from_slice(bytes));
+    snapshot::write(server, sink, Occasion::Usual, |_| Vec::new())?;
+    Ok(file)
 }
 
 pub(super) fn contents_of(file: &[u8]) -> Contents {

@@ -1,7 +1,7 @@
 //! Damaged snapshots, and disks that fail.
 
 use std::fs;
-use std::io::BufReader;
+use std::io::{BufReader, Write};
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -25,7 +25,8 @@ fn small() -> Bench {
 fn loading_gives_the_fields_and_stops_at_the_end() {
     let (original, mut file) = (small(), Vec::new());
     let fields = |_: &mut crate::store::Txn| vec![("offset".into(), b"42".to_vec())];
-    snapshot::write(&original.server, &mut file, Occasion::Usual, fields).unwrap();
+    snapshot::write(&original.server, |bytes| file.write_all(bytes), Occasion::Usual, fields)
+        .unwrap();
     file.extend(b"what follows");
     for buffer_bytes in [1, 7, 1 << 20] {
         let (copy, mut source) = (Bench::new(), BufReader::with_capacity(buffer_bytes, &file[..]));

@@ -1,7 +1,7 @@
 //! Sends a replica a snapshot: as it is made and with a marked end, or from a file after its length.
 
 use std::cell::RefCell;
-use std::io::{self, Seek, Write};
+use std::io::{self, Read, Seek, Write};
 use std::sync::Arc;
 
 use tokio::sync::mpsc::{self, Sender};
@@ -89,8 +89,11 @@ impl Job {
         })?;
         open(&format!("${}", file.stream_position()?))?;
         file.rewind()?;
-        let mut source = io::BufReader::with_capacity(CHUNK_BYTES, file);
-        io::copy(&mut source, &mut Sink(|bytes: &[u8]| self.send(bytes))).map(drop)
+        let mut chunk = vec![0; CHUNK_BYTES];
+        while let len @ 1.. = file.read(&mut chunk)? {
+            self.send(&chunk[..len])?;
+        }
+        Ok(())
     }
 
     fn write_snapshot(
@@ -98,7 +101,7 @@ impl Job {
         cut: &RefCell<Option<Cut>>,
         write: impl FnMut(&[u8]) -> io::Result<()>,
     ) -> io::Result<()> {
-        snapshot::write(&self.server, &mut Sink(write), Occasion::Usual, |_| {
+        snapshot::write(&self.server, write, Occasion::Usual, |_| {
             cut.replace(self.cut());
             cut.borrow()
                 .as_ref()
@@ -128,16 +131,4 @@ impl Job {
 
 fn gone() -> io::Error {
     io::Error::other("the replica has gone")
-}
-
-struct Sink<F>(F);
-
-impl<F: FnMut(&[u8]) -> io::Result<()>> Write for Sink<F> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        (self.0)(bytes).map(|()| bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
 }

@@ -53,7 +53,8 @@ pub(super) fn rewrite(
     let mut rewrite = Rewrite { tail, folder, epoch, old, new, must_switch, base, base_bytes: 0 };
     // Writers wait for the sync at the cut, so leave little for it. A failure ends the epoch.
     _ = tail.flush();
-    let written = snapshot::write(server, &mut rewrite, occasion, |_| {
+    let sink = |bytes: &[u8]| rewrite.write_base(bytes);
+    let written = snapshot::write(server, sink, occasion, |_| {
         let mut state = tail.state.lock();
         if state.is_enabled && state.epoch == epoch {
             state.cut_here();
@@ -71,6 +72,14 @@ fn check_wanted(tail: &Tail, epoch: u64) -> io::Result<()> {
 }
 
 impl Rewrite<'_> {
+    /// The first call comes right after the instant, with no shard locked.
+    fn write_base(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.switch_once()?;
+        check_wanted(self.tail, self.epoch)?;
+        self.base_bytes += bytes.len() as u64;
+        self.base.write_all(bytes)
+    }
+
     fn switch_once(&mut self) -> io::Result<()> {
         if !self.must_switch.take() {
             return Ok(());
@@ -105,18 +114,5 @@ impl Rewrite<'_> {
         _ = tail.flush();
         folder.remove_replaced(&old, &new);
         Ok(())
-    }
-}
-
-impl Write for Rewrite<'_> {
-    /// The first call comes right after the instant, with no shard locked.
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.switch_once()?;
-        check_wanted(self.tail, self.epoch)?;
-        self.base.write(bytes).inspect(|&written| self.base_bytes += written as u64)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.base.flush()
     }
 }

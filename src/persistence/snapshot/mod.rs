@@ -14,7 +14,7 @@ mod sweeper;
 #[cfg(test)]
 mod tests;
 
-use std::io::{self, Write};
+use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
 use std::thread;
@@ -42,7 +42,7 @@ pub(crate) enum Occasion {
     AfterLoad,
 }
 
-/// Writes a snapshot to `sink`, and flushes that. Blocks, so it needs a thread that holds no shard.
+/// Writes a snapshot to `sink`, in parts. Blocks, so it needs a thread that holds no shard.
 /// A snapshot that is under way first spools the rest of its data, so its sink delays nobody.
 ///
 /// `at_instant` runs with every shard locked, at the instant that the snapshot shows, and gives
@@ -50,7 +50,7 @@ pub(crate) enum Occasion {
 /// is being loaded at its instant, or once the server stops.
 pub(crate) fn write(
     server: &Shared,
-    sink: &mut dyn Write,
+    mut sink: impl FnMut(&[u8]) -> io::Result<()>,
     occasion: Occasion,
     at_instant: impl FnOnce(&mut Txn) -> Vec<AuxField>,
 ) -> io::Result<()> {
@@ -83,7 +83,7 @@ pub(crate) fn write(
         let (sender, chunks) = channel();
         let sweeper = Sweeper::new(server, turn, capture.clone(), parts, sender);
         assert!(start.send(sweeper).is_ok(), "the thread waits for its sweeper");
-        let written = drain(&capture, &opening, chunks, sink, settings.rdbchecksum);
+        let written = drain(&capture, &opening, chunks, &mut sink, settings.rdbchecksum);
         capture.close(None);
         written
     })
@@ -104,13 +104,13 @@ fn drain(
     capture: &Capture,
     opening: &[u8],
     chunks: Receiver<Chunk>,
-    sink: &mut dyn Write,
+    sink: &mut dyn FnMut(&[u8]) -> io::Result<()>,
     is_summed: bool,
 ) -> io::Result<()> {
     let mut checksum = is_summed.then(rdb::checksum);
     let mut write = |bytes: &[u8]| {
         checksum.iter_mut().for_each(|checksum| checksum.update(bytes));
-        sink.write_all(bytes)
+        sink(bytes)
     };
     write(opening)?;
     for chunk in chunks {
@@ -119,6 +119,5 @@ fn drain(
     }
     capture.outcome()?;
     write(&[opcodes::END])?;
-    sink.write_all(&checksum.map_or(0, rdb::Checksum::finalize).to_le_bytes())?;
-    sink.flush()
+    sink(&checksum.map_or(0, rdb::Checksum::finalize).to_le_bytes())
 }

@@ -1,32 +1,17 @@
 //! A snapshot shows one instant, whatever is written while it is taken.
 
-use std::io::{self, Write};
+use std::io;
 use std::sync::mpsc::channel;
 use std::thread;
 use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::{Occasion, write};
 use crate::commands::framework::{Condition, resolve, write_delay};
-use crate::persistence::testing::{Bench, contents_of};
+use crate::persistence::testing::{Bench, contents_of, snapshot_of};
 use crate::store::{Delay, ShardSet};
 
 const KINDS: [&str; 6] = ["string", "list", "set", "hash", "zset", "stream"];
-
-/// Calls a function before each write.
-struct Sink<F>(Vec<u8>, F);
-
-impl<F: FnMut() -> io::Result<()>> Write for Sink<F> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.1()?;
-        self.0.write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
 
 /// Small and huge keys, in two databases, and far more of them than the buffers hold.
 fn filled(rng: &mut Rng) -> Bench {
@@ -76,7 +61,7 @@ fn writers_that_cannot_wait_leave_the_instant_whole() {
         let mut bench = Bench::new();
         bench.load(&file).unwrap();
         let server = bench.server.clone();
-        let mut sink = Sink(Vec::new(), || {
+        let taken = snapshot_of(&server, || {
             if server.durability.is(Condition::SNAPSHOT) {
                 (0..writes_per_chunk).for_each(|_| _ = bench.run(&random_write(rng)));
                 server.store.clock().advance(Duration::from_millis(1));
@@ -84,8 +69,7 @@ fn writers_that_cannot_wait_leave_the_instant_whole() {
             }
             Ok(())
         });
-        write(&server, &mut sink, Occasion::Usual, |_| Vec::new()).unwrap();
-        assert!(contents_of(&sink.0) == expected, "with {writes_per_chunk} writes a chunk");
+        assert!(contents_of(&taken.unwrap()) == expected, "with {writes_per_chunk} writes a chunk");
         assert!(contents_of(&bench.snapshot()) == bench.contents(), "the next snapshot");
     }
 }
@@ -104,15 +88,14 @@ fn a_huge_key_may_change_while_it_is_half_written() {
             bench.run(line);
         }
         let (expected, server, mut writes) = (bench.contents(), bench.server.clone(), 0);
-        let mut sink = Sink(Vec::new(), || {
+        let taken = snapshot_of(&server, || {
             writes += 1;
             if writes == 3 {
                 bench.run(change);
             }
             Ok(())
         });
-        write(&server, &mut sink, Occasion::Usual, |_| Vec::new()).unwrap();
-        assert!(contents_of(&sink.0) == expected, "{change}");
+        assert!(contents_of(&taken.unwrap()) == expected, "{change}");
     }
 }
 
@@ -131,11 +114,10 @@ fn a_stalled_sink_holds_up_no_writer_and_no_other_snapshot() {
     let (expected, server) = (bench.contents(), bench.server.clone());
     let ((stalled, is_stalled), (resume, resumed)) = (channel(), channel::<()>());
     let slow = thread::spawn(move || {
-        let mut sink = Sink(Vec::new(), || {
+        snapshot_of(&server, || {
             _ = (stalled.send(()), resumed.recv());
             Ok(())
-        });
-        write(&server, &mut sink, Occasion::Usual, |_| Vec::new()).map(|()| sink.0)
+        })
     });
     is_stalled.recv().unwrap();
     assert!(delay_of(&bench, "LLEN list0").is_none(), "a reader goes on");
@@ -148,9 +130,7 @@ fn a_stalled_sink_holds_up_no_writer_and_no_other_snapshot() {
         }
         bench.run(&line);
     }
-    let mut second = Vec::new();
-    write(&bench.server, &mut second, Occasion::Usual, |_| Vec::new()).unwrap();
-    assert!(contents_of(&second) == bench.contents());
+    assert!(contents_of(&bench.snapshot()) == bench.contents());
     drop(resume);
     assert!(contents_of(&slow.join().unwrap().unwrap()) == expected);
     assert_eq!(bench.folder.path().read_dir().unwrap().count(), 0, "the spool has no name");
@@ -162,13 +142,12 @@ fn a_failed_snapshot_leaves_the_next_one_complete() {
     let mut bench = filled(rng);
     let server = bench.server.clone();
     for mut writes_left in [0u32, 2, 7] {
-        let mut sink = Sink(Vec::new(), || {
+        let taken = snapshot_of(&server, || {
             bench.run(&format!("APPEND key:{} x", rng.u32(..700)));
             writes_left = writes_left.checked_sub(1).ok_or(io::ErrorKind::BrokenPipe)?;
             Ok(())
         });
-        let error = write(&server, &mut sink, Occasion::Usual, |_| Vec::new()).unwrap_err();
-        assert_eq!(error.kind(), io::ErrorKind::BrokenPipe);
+        assert_eq!(taken.unwrap_err().kind(), io::ErrorKind::BrokenPipe);
     }
     assert!(contents_of(&bench.snapshot()) == bench.contents());
 }
