@@ -1,51 +1,52 @@
-//! A server without sockets, and data of every type, for the tests of persistence.
+//! Data of every type, and ways to compare it, for the tests of persistence.
 
 use std::collections::BTreeMap;
 use std::io;
-use std::sync::Arc;
+use std::ops::{Deref, DerefMut};
 
 use fastrand::Rng;
 use tempfile::TempDir;
-use tokio::runtime::Runtime;
 
 use super::load::{Expired, LoadError, Loaded, Loading};
 use super::snapshot::{self, Occasion};
-use crate::commands::framework::testing::execute;
-use crate::commands::framework::{Session, Shared};
+use crate::commands::framework::Shared;
+use crate::commands::framework::testing::Bench;
 use crate::config::Settings;
 use crate::rdb::{activity_times, payload};
 use crate::store::testing::random_value;
 use crate::store::types::hash::Hash;
 use crate::store::types::set::Set;
 use crate::store::types::stream::{Stream, StreamId};
-use crate::store::{Clock, Item, ShardSet, Store, Text};
+use crate::store::{Clock, Item, ShardSet, Text};
 
 /// By database and key: the deadline, and a form of the value that its layout has no part in.
 pub(super) type Contents = BTreeMap<(usize, Vec<u8>), (Option<u64>, Vec<Vec<u8>>)>;
 
-pub(super) struct Bench {
-    pub(super) server: Arc<Shared>,
-    pub(super) session: Session,
-    pub(super) runtime: Runtime,
+/// A [`Bench`] with a folder for its files, whose data can be saved, loaded and compared.
+pub(super) struct Dataset {
+    bench: Bench,
     pub(super) folder: TempDir,
 }
 
-impl Bench {
+impl Deref for Dataset {
+    type Target = Bench;
+
+    fn deref(&self) -> &Bench {
+        &self.bench
+    }
+}
+
+impl DerefMut for Dataset {
+    fn deref_mut(&mut self) -> &mut Bench {
+        &mut self.bench
+    }
+}
+
+impl Dataset {
     pub(super) fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
         let settings = Settings { dir: folder.path().into(), ..Settings::default() };
-        let store = Store::new(4, settings.databases, Clock::manual(1_700_000_000_000));
-        let server = Arc::new(Shared::new(store, settings, None, runtime.handle().clone()));
-        Self { session: Session::internal(&server), server, runtime, folder }
-    }
-
-    pub(super) fn call(&mut self, args: &[&[u8]]) -> Vec<u8> {
-        execute(&self.server, &mut self.session, args)
-    }
-
-    pub(super) fn run(&mut self, line: &str) -> Vec<u8> {
-        self.call(&Vec::from_iter(line.split(' ').map(str::as_bytes)))
+        Self { bench: Bench::unrecorded(Clock::manual(1_700_000_000_000), settings), folder }
     }
 
     /// Adds a key of each type, named by its type and `suffix`, with about `len` elements.
@@ -73,7 +74,8 @@ impl Bench {
             "XREADGROUP GROUP group busy COUNT {} STREAMS stream{suffix} >",
             len / 2 + 1
         ));
-        self.run(&format!("XDEL stream{suffix} {}-1", self.server.store.now_ms()));
+        let now_ms = self.server.store.now_ms();
+        self.run(&format!("XDEL stream{suffix} {now_ms}-1"));
     }
 
     pub(super) fn snapshot(&self) -> Vec<u8> {
@@ -111,9 +113,9 @@ pub(super) fn snapshot_of(
 }
 
 pub(super) fn contents_of(file: &[u8]) -> Contents {
-    let bench = Bench::new();
-    bench.load(file).unwrap();
-    bench.contents()
+    let data = Dataset::new();
+    data.load(file).unwrap();
+    data.contents()
 }
 
 fn canonical(Item { value, .. }: Item) -> Vec<Vec<u8>> {

@@ -10,15 +10,15 @@ use super::files::faults::{Fault, inject};
 use super::load::{Expired, Loading};
 use super::saver::Saver;
 use super::snapshot::{self, Occasion};
-use super::testing::{Bench, contents_of};
+use super::testing::{Dataset, contents_of};
 use crate::commands::framework::Service;
 use crate::commands::saving::Saves;
 use crate::rdb::payload;
 
-fn small() -> Bench {
-    let mut bench = Bench::new();
-    bench.add_each_type("", 4, &mut Rng::with_seed(1));
-    bench
+fn small() -> Dataset {
+    let mut data = Dataset::new();
+    data.add_each_type("", 4, &mut Rng::with_seed(1));
+    data
 }
 
 #[test]
@@ -29,7 +29,8 @@ fn loading_gives_the_fields_and_stops_at_the_end() {
         .unwrap();
     file.extend(b"what follows");
     for buffer_bytes in [1, 7, 1 << 20] {
-        let (copy, mut source) = (Bench::new(), BufReader::with_capacity(buffer_bytes, &file[..]));
+        let (copy, mut source) =
+            (Dataset::new(), BufReader::with_capacity(buffer_bytes, &file[..]));
         let loaded = Loading::begin(&copy.server).snapshot(&mut source, Expired::Drop).unwrap();
         assert!(loaded.aux.contains(&("offset".into(), b"42".to_vec())));
         assert_eq!(loaded.keys, 6);
@@ -40,23 +41,23 @@ fn loading_gives_the_fields_and_stops_at_the_end() {
 
 #[test]
 fn every_cut_and_every_flipped_bit_is_noticed() {
-    let (file, mut bench, mut rng) = (small().snapshot(), Bench::new(), Rng::with_seed(2));
+    let (file, mut data, mut rng) = (small().snapshot(), Dataset::new(), Rng::with_seed(2));
     // A flip in the version can turn it into one that has no checksum.
     for at in 9..file.len() {
         let mut damaged = file.clone();
         damaged[at] ^= 1 << rng.u8(..8);
         for bad in [&damaged, &file[..at]] {
-            bench.run("FLUSHALL");
-            assert!(bench.load(bad).is_err(), "at {at}");
+            data.run("FLUSHALL");
+            assert!(data.load(bad).is_err(), "at {at}");
         }
     }
 }
 
 #[test]
 fn a_damaged_payload_is_refused_or_becomes_a_sound_value() {
-    let (mut bench, mut rng) = (small(), Rng::with_seed(3));
+    let (mut data, mut rng) = (small(), Rng::with_seed(3));
     for key in ["string", "list", "set", "hash", "zset", "stream"] {
-        let mut txn = bench.server.store.transaction([key]);
+        let mut txn = data.server.store.transaction([key]);
         let sound = payload::dump(txn.db(0).peek(key.as_bytes()).unwrap().value, key == "list");
         drop(txn);
         let mut refused = 0;
@@ -68,26 +69,26 @@ fn a_damaged_payload_is_refused_or_becomes_a_sound_value() {
                 1 => body[0] = rng.u8(..26),
                 _ => body[at] = rng.u8(..),
             }
-            let reply = bench.call(&[b"RESTORE", b"copy", b"0", &payload::seal(body), b"REPLACE"]);
+            let reply = data.call(&[b"RESTORE", b"copy", b"0", &payload::seal(body), b"REPLACE"]);
             refused += usize::from(reply[0] == b'-');
-            assert_eq!(bench.run("DUMP copy")[0], b'$');
+            assert!(data.run("DUMP copy").starts_with('$'));
         }
         assert!(refused > 100, "{key}");
     }
-    assert_eq!(contents_of(&bench.snapshot()), bench.contents());
+    assert_eq!(contents_of(&data.snapshot()), data.contents());
 }
 
 #[test]
 fn a_failing_disk_keeps_the_last_snapshot_and_stops_writes_until_it_recovers() {
-    let mut bench = small();
-    let (server, path) = (bench.server.clone(), bench.folder.path().join("dump.rdb"));
+    let mut data = small();
+    let (server, path) = (data.server.clone(), data.folder.path().join("dump.rdb"));
     let saver = Saver::install(&server).unwrap();
     let save = || saver.clone().start(&server).unwrap().outcome.blocking_recv().unwrap();
     save().unwrap();
     for fault in [Fault::FullAfter(0), Fault::FullAfter(500), Fault::Sync, Fault::Rename] {
         let last_good = fs::read(&path).unwrap();
-        bench.run("INCR counter");
-        let failing = inject(bench.folder.path(), fault);
+        data.run("INCR counter");
+        let failing = inject(data.folder.path(), fault);
         assert!(save().unwrap_err().contains("os error"), "{fault:?}");
         assert_eq!(server.durability.check_writable().unwrap_err().code(), "MISCONF");
         assert_eq!(fs::read(&path).unwrap(), last_good);
@@ -101,6 +102,6 @@ fn a_failing_disk_keeps_the_last_snapshot_and_stops_writes_until_it_recovers() {
             assert!(std::time::Instant::now() < patience, "no save was tried again");
             std::thread::yield_now();
         }
-        assert_eq!(contents_of(&fs::read(&path).unwrap()), bench.contents());
+        assert_eq!(contents_of(&fs::read(&path).unwrap()), data.contents());
     }
 }

@@ -1,4 +1,4 @@
-//! A server without connections, for tests of what commands propagate.
+//! A server without connections, for unit tests and fuzz targets.
 
 use std::sync::Arc;
 
@@ -9,17 +9,6 @@ use super::{Effect, EffectSink, Session, Shared, Targets, call, resolve};
 use crate::config::Settings;
 use crate::protocol::{Args, Reply};
 use crate::store::{Clock, Store};
-
-/// Runs a well-formed request without admitting it, and returns its reply or error in RESP.
-pub(crate) fn execute(server: &Arc<Shared>, session: &mut Session, args: Args) -> Vec<u8> {
-    let (command, mut reply) = (resolve(args).unwrap(), Reply::default());
-    let shards = command.shards_needed(server, session, args);
-    let mut txn = server.store.lock(shards, server.store.now_ms());
-    _ = call(server, session, &mut txn, &mut reply, command, args);
-    drop(txn);
-    server.blocking.serve(server, session, shards);
-    reply.as_bytes().to_vec()
-}
 
 /// Keeps each group of effects as text.
 #[derive(Default)]
@@ -41,24 +30,29 @@ impl EffectSink for Recorder {
     }
 }
 
-/// Runs commands, and records their effects as the log would.
+/// Runs commands without admitting them.
 pub(crate) struct Bench {
-    pub(super) server: Arc<Shared>,
-    pub(super) session: Session,
+    pub(crate) server: Arc<Shared>,
+    pub(crate) session: Session,
     log: Arc<Recorder>,
     _runtime: Runtime,
 }
 
 impl Bench {
+    /// One that records effects as the log would.
     pub(crate) fn new(clock: Clock) -> Self {
+        let bench = Self::unrecorded(clock, Settings::default());
+        let Shared { propagation, store, .. } = &*bench.server;
+        propagation.log.get_or_init(|| bench.log.clone());
+        propagation.set_listening(store, Targets::LOG, true);
+        bench
+    }
+
+    pub(crate) fn unrecorded(clock: Clock, settings: Settings) -> Self {
         let runtime = Builder::new_current_thread().build().unwrap();
-        let store = Store::new(4, 16, clock);
-        let server =
-            Arc::new(Shared::new(store, Settings::default(), None, runtime.handle().clone()));
-        let log = Arc::new(Recorder::default());
-        server.propagation.log.get_or_init(|| log.clone());
-        server.propagation.set_listening(&server.store, Targets::LOG, true);
-        Self { session: Session::internal(&server), server, log, _runtime: runtime }
+        let store = Store::new(4, settings.databases, clock);
+        let server = Arc::new(Shared::new(store, settings, None, runtime.handle().clone()));
+        Self { session: Session::internal(&server), server, log: Arc::default(), _runtime: runtime }
     }
 
     /// Runs the words of `line`, and returns the reply in RESP.
@@ -67,8 +61,16 @@ impl Bench {
         String::from_utf8_lossy(&self.call(&args)).into_owned()
     }
 
-    pub(crate) fn call(&mut self, args: &[&[u8]]) -> Vec<u8> {
-        execute(&self.server, &mut self.session, args)
+    /// Runs a well-formed request, and returns its reply or error in RESP.
+    pub(crate) fn call(&mut self, args: Args) -> Vec<u8> {
+        let Self { server, session, .. } = self;
+        let (command, mut reply) = (resolve(args).unwrap(), Reply::default());
+        let shards = command.shards_needed(server, session, args);
+        let mut txn = server.store.lock(shards, server.store.now_ms());
+        _ = call(server, session, &mut txn, &mut reply, command, args);
+        drop(txn);
+        server.blocking.serve(server, session, shards);
+        reply.as_bytes().to_vec()
     }
 
     /// The groups of effects since the last call, each like `0:SET a 1; 2:DEL b`.
