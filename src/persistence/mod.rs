@@ -3,10 +3,8 @@
 pub(crate) mod files;
 pub(crate) mod load;
 pub(crate) mod log;
-mod record;
 pub(crate) mod saver;
 pub(crate) mod snapshot;
-mod status;
 #[cfg(test)]
 mod testing;
 #[cfg(test)]
@@ -25,6 +23,12 @@ pub(crate) type AuxField = (String, Vec<u8>);
 
 /// The field that names the replication stream which a snapshot was cut from.
 pub(crate) const STREAM_ID_FIELD: &str = "repl-id";
+/// Stands before a stream, and holds what [`crate::rdb::activity_times`] gave. Other servers ignore it.
+const ACTIVITY_FIELD: &str = "cubby-active-times";
+
+pub(crate) fn aux_value<'a>(fields: &'a [AuxField], name: &str) -> Option<&'a [u8]> {
+    fields.iter().find(|(known, _)| known == name).map(|(_, value)| &value[..])
+}
 
 /// Loads what the last run left. After an error the server is stopping, and saves nothing.
 pub(crate) fn restore(server: &Arc<Shared>, mut loading: Loading) -> Result<(), String> {
@@ -34,7 +38,7 @@ pub(crate) fn restore(server: &Arc<Shared>, mut loading: Loading) -> Result<(), 
         .filter(|_| server.settings.current().appendonly)
     {
         Some(log) => log.restore(server, &saver, &mut loading).map_err(|error| error.to_string()),
-        None => saver.load(server, &mut loading).map(drop),
+        None => saver.load(server, &mut loading),
     };
     match loaded {
         Err(cause) if !server.is_stopping() => {

@@ -5,7 +5,8 @@
 //! entry    an encoding and its data, then the length of those two, to be read backwards
 //! ```
 
-use super::error::{Error, Result, require, take, take_array, take_signed};
+use super::error::{Error, Result, require};
+use super::take::{take, take_array, take_signed};
 use crate::store::Text;
 
 pub(super) const END: u8 = 0xff;

@@ -5,7 +5,8 @@
 //! LLLDDDDD [LLLLLLLL] DDDDDDDD     L + 2 bytes from D + 1 back; the middle byte adds to an L of 7
 //! ```
 
-use super::error::{Result, require, take, take_array};
+use super::error::{Result, require};
+use super::take::{take, take_array};
 
 const MAX_LITERALS: usize = 32;
 const MAX_DISTANCE: usize = 1 << 13;

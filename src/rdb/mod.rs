@@ -17,6 +17,7 @@ mod output;
 pub(crate) mod payload;
 mod stream_decode;
 mod stream_encode;
+mod take;
 #[cfg(test)]
 mod tests;
 

@@ -1,7 +1,8 @@
 //! The packed forms that came before listpacks. Each gives its elements as `Text::from` would.
 
-use super::error::{Error, Result, require, take, take_array, take_signed};
+use super::error::{Error, Result, require};
 use super::listpack::{END, MANY};
+use super::take::{take, take_array, take_signed};
 use crate::store::Text;
 
 /// `| width: 4 | count: 4 | ascending integers |`

@@ -1,7 +1,7 @@
 //! Replication ids. An id and an offset together name one exact state of the data.
 
 use crate::commands::framework::Shared;
-use crate::persistence::{AuxField, STREAM_ID_FIELD};
+use crate::persistence::{AuxField, STREAM_ID_FIELD, aux_value};
 use crate::protocol::parse_u64;
 
 const OFFSET_FIELD: &str = "repl-offset";
@@ -51,7 +51,7 @@ impl Cut {
     }
 
     pub(super) fn from_fields(fields: &[AuxField]) -> Option<Self> {
-        let cut = Self::new(field(fields, STREAM_ID_FIELD)?, field(fields, OFFSET_FIELD)?)?;
+        let cut = Self::new(aux_value(fields, STREAM_ID_FIELD)?, aux_value(fields, OFFSET_FIELD)?)?;
         Some(Self { db: selected_db(fields), ..cut })
     }
 
@@ -71,9 +71,5 @@ pub(super) fn parse_id(text: &[u8]) -> Option<String> {
 }
 
 pub(super) fn selected_db(fields: &[AuxField]) -> usize {
-    field(fields, DB_FIELD).and_then(parse_u64).unwrap_or(0) as usize
-}
-
-fn field<'a>(fields: &'a [AuxField], name: &str) -> Option<&'a [u8]> {
-    fields.iter().find(|(known, _)| known == name).map(|(_, value)| &value[..])
+    aux_value(fields, DB_FIELD).and_then(parse_u64).unwrap_or(0) as usize
 }

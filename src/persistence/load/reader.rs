@@ -6,8 +6,7 @@ use std::sync::mpsc::{SyncSender, TrySendError};
 use super::staging::{Duplicate, Inserter, Staged, StagedValue, Staging};
 use crate::commands::dump;
 use crate::config::Settings;
-use crate::persistence::record::ACTIVITY_FIELD;
-use crate::persistence::{AuxField, STREAM_ID_FIELD};
+use crate::persistence::{ACTIVITY_FIELD, AuxField, STREAM_ID_FIELD};
 use crate::rdb::{self, Decoded, Decoder, Input, opcodes, types};
 use crate::store::{Store, Use};
 use crate::text::quote;
@@ -105,6 +104,9 @@ pub(crate) fn read_snapshot(
     };
     match reader.read_and_insert(advance).and_then(|()| reader.check_sum(version)) {
         Ok(()) => {
+            if let skipped @ 1.. = reader.loaded.skipped_keys {
+                tracing::warn!("Skipped {skipped} keys of types that Cubby cannot hold");
+            }
             advance(reader.input.offset() - reader.loaded.bytes);
             Ok(Loaded { bytes: reader.input.offset(), ..reader.loaded })
         }
@@ -264,12 +266,6 @@ impl Reader<'_> {
             if stated != 0 && stated != computed {
                 return Err(Cause::Checksum);
             }
-        }
-        if self.loaded.skipped_keys > 0 {
-            tracing::warn!(
-                "Skipped {} keys of types that Cubby cannot hold",
-                self.loaded.skipped_keys
-            );
         }
         Ok(())
     }

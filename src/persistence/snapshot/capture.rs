@@ -6,8 +6,8 @@ use std::io;
 use parking_lot::{Condvar, Mutex};
 use tokio::sync::watch;
 
+use super::record::{Batch, Record};
 use super::spool::{Chunk, Spool};
-use crate::persistence::record::{Batch, Record};
 use crate::rdb::{PIECE_BYTES, Progress};
 use crate::store::{Delay, Item, Keeper, Orphan, Part, Value};
 

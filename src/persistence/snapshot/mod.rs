@@ -9,6 +9,7 @@
 //! waits or memory is held: then it runs on, and the spool takes the excess.
 
 mod capture;
+mod record;
 mod spool;
 mod sweeper;
 #[cfg(test)]
@@ -23,7 +24,7 @@ use capture::Capture;
 use spool::{Chunk, Spool};
 use sweeper::Sweeper;
 
-use super::{AuxField, record};
+use super::AuxField;
 use crate::commands::REDIS_VERSION;
 use crate::commands::framework::{Condition, Shared};
 use crate::rdb::{self, opcodes};

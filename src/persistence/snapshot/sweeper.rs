@@ -6,9 +6,9 @@ use std::sync::mpsc::Sender;
 use std::time::Duration;
 
 use super::capture::{Capture, Remainder, Underway, is_huge, record_of};
+use super::record::{Batch, Record};
 use super::spool::Chunk;
 use crate::commands::framework::{Condition, Shared};
-use crate::persistence::record::{Batch, Record};
 use crate::rdb::Progress;
 use crate::store::{Orphan, Part, Turn};
 

@@ -4,6 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use serde_json::{Value, json};
 
+use crate::persistence::aux_value;
 use crate::persistence::load::Loaded;
 use crate::store::Share;
 
@@ -18,10 +19,7 @@ pub(super) struct Source {
 
 impl Source {
     pub(super) fn of(loaded: &Loaded) -> Self {
-        let field = |name: &str| {
-            let (_, value) = loaded.aux.iter().find(|(known, _)| known == name)?;
-            str::from_utf8(value).ok()
-        };
+        let field = |name| str::from_utf8(aux_value(&loaded.aux, name)?).ok();
         // Others write `redis-ver` too, so it comes last.
         let writers = [("Cubby", "cubby-ver"), ("Valkey", "valkey-ver"), ("Redis", "redis-ver")];
         let named = |(name, version)| Some(format!("{name} {}", field(version)?));

@@ -2,12 +2,9 @@
 
 use std::sync::Arc;
 
-use super::AuxField;
+use crate::persistence::{ACTIVITY_FIELD, AuxField};
 use crate::rdb::{self, PIECE_BYTES, Piece, Progress, opcodes, put_len, put_string};
 use crate::store::{Item, Kind, Stats};
-
-/// Stands before a stream, and holds what [`rdb::activity_times`] gave. Other servers ignore it.
-pub(super) const ACTIVITY_FIELD: &str = "cubby-active-times";
 
 pub(super) fn opening(fields: &[AuxField], libraries: &[Arc<[u8]>], stats: &Stats) -> Vec<u8> {
     let mut out = format!("REDIS{:04}", rdb::VERSION).into_bytes();

@@ -1,8 +1,8 @@
 //! What has been saved and when: decides when a save is due, and fills INFO and the metrics.
 
-use super::load::Loaded;
 use crate::commands::framework::{Condition, Info, LoadProgress, Shared, set_counter, set_gauge};
 use crate::config::{SaveRule, Settings};
+use crate::persistence::load::Loaded;
 
 const RETRY_AFTER_MS: u64 = 5000;
 

@@ -1,5 +1,7 @@
 //! Keeps the snapshot file: writes it when a command, a rule or a shutdown asks, and loads it.
 
+mod status;
+
 use std::fs::File;
 use std::io::{self, BufReader, Write};
 use std::path::{Path, PathBuf};
@@ -10,10 +12,11 @@ use std::time::Instant;
 use parking_lot::{Condvar, Mutex};
 use tokio::sync::oneshot;
 
+use status::Status;
+
 use super::files::{Lock, Replacement};
-use super::load::{Expired, Loaded, Loading};
+use super::load::{Expired, Loading};
 use super::snapshot::{self, Occasion};
-use super::status::Status;
 use crate::commands::framework::{
     BoxFuture, Condition, Info, Section, Service, Shared, ShutdownOptions,
 };
@@ -29,7 +32,7 @@ pub(crate) struct Saver {
     lock: Mutex<Option<Lock>>,
 }
 
-pub(crate) fn snapshot_path(settings: &Settings) -> PathBuf {
+fn snapshot_path(settings: &Settings) -> PathBuf {
     settings.path(&settings.dbfilename)
 }
 
@@ -45,11 +48,11 @@ impl Saver {
     }
 
     /// Loads the snapshot file, if there is one. The error names it.
-    pub(crate) fn load(&self, server: &Shared, loading: &mut Loading) -> Result<Loaded, String> {
+    pub(super) fn load(&self, server: &Shared, loading: &mut Loading) -> Result<(), String> {
         let (path, started) = (snapshot_path(&server.settings.current()), Instant::now());
         let name = path.display();
         let file = match File::open(&path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Loaded::default()),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
             opened => opened.map_err(|error| format!("{name}: {error}"))?,
         };
         loading.expect_bytes(file.metadata().map_or(0, |metadata| metadata.len()));
@@ -63,7 +66,7 @@ impl Saver {
         let changes = server.store.stats().counters.changes;
         self.status.lock().note_load(&loaded, changes);
         server.services().iter().for_each(|service| service.snapshot_loaded(server, &loaded.aux));
-        Ok(loaded)
+        Ok(())
     }
 
     /// Other trouble with the file is left for a save to report, since it may pass.
