@@ -44,7 +44,7 @@ pub(super) fn parse(args: Vec<String>) -> Result<(Option<PathBuf>, Vec<Directive
 }
 
 /// The text that `--help` or `--version` asks for, if `args` has one of them.
-pub(super) fn help_or_version(args: &[String]) -> Option<String> {
+pub(crate) fn help_or_version(args: &[String]) -> Option<String> {
     let asks = |short, long| {
         args.first().is_some_and(|first| first == short) || args.iter().any(|arg| arg == long)
     };

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::path::PathBuf;
 
 /// Reads and shows values of type `T`. A setting with a syntax of its own implements this.
-pub(crate) trait Kind<T> {
+pub(super) trait Kind<T> {
     /// Reads `text`. `current` is there for settings of which a line changes only a part.
     /// The error is a phrase such as "argument must be 'yes' or 'no'".
     fn parse(&self, text: &str, current: &T) -> Result<T, String>;
@@ -14,7 +14,7 @@ pub(crate) trait Kind<T> {
 }
 
 /// `yes` or `no`.
-pub(crate) struct YesNo;
+pub(super) struct YesNo;
 
 impl Kind<bool> for YesNo {
     fn parse(&self, text: &str, _: &bool) -> Result<bool, String> {
@@ -31,7 +31,7 @@ impl Kind<bool> for YesNo {
 }
 
 /// An integer between two bounds, both included.
-pub(crate) struct Int(pub(crate) i64, pub(crate) i64);
+pub(super) struct Int(pub(super) i64, pub(super) i64);
 
 impl Int {
     fn bounded<T: TryFrom<i64>>(&self, value: i64) -> Result<T, String> {
@@ -54,7 +54,7 @@ impl<T: TryFrom<i64> + Display> Kind<T> for Int {
 }
 
 /// A number of bytes between two bounds, with an optional unit: `100`, `1k`, `64mb`.
-pub(crate) struct Size(pub(crate) i64, pub(crate) i64);
+pub(super) struct Size(pub(super) i64, pub(super) i64);
 
 impl<T: TryFrom<i64> + Display> Kind<T> for Size {
     fn parse(&self, text: &str, _: &T) -> Result<T, String> {
@@ -67,7 +67,7 @@ impl<T: TryFrom<i64> + Display> Kind<T> for Size {
 }
 
 /// Reads a number of bytes: `k`, `m` and `g` are powers of 1000, `kb`, `mb` and `gb` of 1024.
-pub(crate) fn parse_size(text: &str) -> Option<i64> {
+pub(super) fn parse_size(text: &str) -> Option<i64> {
     let digits = text.bytes().take_while(u8::is_ascii_digit).count();
     let unit = match text[digits..].to_ascii_lowercase().as_str() {
         "" | "b" => 1,
@@ -83,7 +83,7 @@ pub(crate) fn parse_size(text: &str) -> Option<i64> {
 }
 
 /// File permissions in octal.
-pub(crate) struct Mode;
+pub(super) struct Mode;
 
 impl Kind<u32> for Mode {
     fn parse(&self, text: &str, _: &u32) -> Result<u32, String> {
@@ -97,7 +97,7 @@ impl Kind<u32> for Mode {
 }
 
 /// Any text.
-pub(crate) struct Text;
+pub(super) struct Text;
 
 impl Kind<String> for Text {
     fn parse(&self, text: &str, _: &String) -> Result<String, String> {
@@ -120,7 +120,7 @@ impl Kind<Vec<String>> for Text {
 }
 
 /// Numbers from 0 to 100.
-pub(crate) struct Percentiles;
+pub(super) struct Percentiles;
 
 impl Kind<Vec<f64>> for Percentiles {
     fn parse(&self, text: &str, _: &Vec<f64>) -> Result<Vec<f64>, String> {
@@ -135,7 +135,7 @@ impl Kind<Vec<f64>> for Percentiles {
 }
 
 /// A folder, kept as an absolute path.
-pub(crate) struct Folder;
+pub(super) struct Folder;
 
 impl Kind<PathBuf> for Folder {
     fn parse(&self, text: &str, _: &PathBuf) -> Result<PathBuf, String> {
@@ -149,7 +149,7 @@ impl Kind<PathBuf> for Folder {
 }
 
 /// One of several words, each standing for a value.
-pub(crate) struct Choice<T: 'static>(pub(crate) &'static [(&'static str, T)]);
+pub(super) struct Choice<T: 'static>(pub(super) &'static [(&'static str, T)]);
 
 impl<T: Copy + PartialEq> Kind<T> for Choice<T> {
     fn parse(&self, text: &str, _: &T) -> Result<T, String> {

@@ -72,11 +72,6 @@ impl Config {
         config.settings.validate().map_err(|cause| ConfigError::new("settings", cause))?;
         Ok(config)
     }
-
-    /// The text to print instead of starting, if `args` has `--help` or `--version`.
-    pub(crate) fn help_or_version(args: &[String]) -> Option<String> {
-        flags::help_or_version(args)
-    }
 }
 
 #[derive(Default)]

@@ -7,7 +7,7 @@ mod flags;
 mod foreign;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;
-pub(crate) mod kinds;
+mod kinds;
 mod live;
 mod load;
 mod memory;
@@ -23,6 +23,7 @@ mod tls;
 
 pub(crate) use address::Address;
 pub(crate) use file::{read_text, replace_text};
+pub(crate) use flags::help_or_version;
 pub(crate) use live::{LiveSettings, SettingsView};
 pub(crate) use load::Directive;
 pub use load::{Config, ConfigError};

@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use super::{Config, Directive, LiveSettings, SETTINGS, Setting, Settings, Traits, file};
-use crate::text::quote;
+use crate::text::quote_if_needed;
 
 const HEADING: &str = "# Added by CONFIG REWRITE";
 
@@ -70,16 +70,11 @@ fn rewritten(old: &str, changed: &[&Setting], mut users: String, settings: &Sett
 fn lines_for(setting: &Setting, settings: &Settings) -> String {
     let (name, value) = (setting.name(), (setting.get)(settings));
     if !setting.traits.contains(Traits::WORDS) {
-        return format!("{name} {}\n", quoted_word(&value));
+        return format!("{name} {}\n", quote_if_needed(&value));
     }
     value.split('\n').map(|line| format!("{name} {}\n", quoted_words(line))).collect()
 }
 
 fn quoted_words(line: &str) -> String {
-    line.split(' ').map(quoted_word).collect::<Vec<_>>().join(" ")
-}
-
-fn quoted_word(word: &str) -> String {
-    let plain = |byte: u8| byte.is_ascii_graphic() && !b"\"'".contains(&byte);
-    if !word.is_empty() && word.bytes().all(plain) { word.into() } else { quote(word.as_bytes()) }
+    line.split(' ').map(quote_if_needed).collect::<Vec<_>>().join(" ")
 }

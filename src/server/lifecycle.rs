@@ -240,18 +240,13 @@ impl Server {
         for listener in metrics_listeners {
             tokio::spawn(scrape::serve(server.clone(), register(listener, "Serving /metrics on")?));
         }
-        for listener in listeners {
-            tokio::spawn(after_quick_load(
-                server.clone(),
-                acceptor.clone().accept_tcp(register(listener, "Listening on")?, false),
-            ));
-        }
-        for listener in tls_listeners {
-            let listener = register(listener, "Listening for TLS on")?;
-            tokio::spawn(after_quick_load(
-                server.clone(),
-                acceptor.clone().accept_tcp(listener, true),
-            ));
+        for (listeners, purpose, tls) in
+            [(listeners, "Listening on", false), (tls_listeners, "Listening for TLS on", true)]
+        {
+            for listener in listeners {
+                let accept = acceptor.clone().accept_tcp(register(listener, purpose)?, tls);
+                tokio::spawn(after_quick_load(server.clone(), accept));
+            }
         }
         Ok(())
     }

@@ -110,18 +110,17 @@ impl Acceptor {
     pub(super) async fn accept_tcp(self: Arc<Self>, listener: tokio::net::TcpListener, tls: bool) {
         loop {
             let (stream, address) = accept_patiently(|| listener.accept()).await;
-            let started = self.prepare_tcp(stream, address).map(|(stream, peer)| {
-                if tls {
+            match self.prepare_tcp(stream, address) {
+                Ok((stream, peer)) if tls => {
                     let server = self.server.clone();
                     let open = move |stream| super::tls::accept(server, stream);
-                    return self.start(stream, peer, ClientFlags::empty(), open);
+                    self.start(stream, peer, ClientFlags::empty(), open);
                 }
-                self.start(stream, peer, ClientFlags::empty(), async |stream| {
-                    tokio::net::TcpStream::from_std(stream)
-                });
-            });
-            if let Err(error) = started {
-                tracing::debug!("Lost {address} as it connected: {error}");
+                Ok((stream, peer)) => {
+                    let open = async |stream| tokio::net::TcpStream::from_std(stream);
+                    self.start(stream, peer, ClientFlags::empty(), open);
+                }
+                Err(error) => tracing::debug!("Lost {address} as it connected: {error}"),
             }
         }
     }

@@ -1,6 +1,7 @@
 //! The `cubby` program: its command line, signals and pid file.
 
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 
@@ -8,7 +9,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::{Server, StartError, logging};
 use crate::commands::framework::{Shared, ShutdownOptions};
-use crate::config::Config;
+use crate::config::{Config, Settings, help_or_version};
 
 /// Runs the `cubby` program with this process's arguments, until it is shut down.
 pub fn main() -> ExitCode {
@@ -29,7 +30,7 @@ fn run() -> Result<(), Box<dyn std::error::Error>> {
     if let Some(outcome) = super::tools::run(&args) {
         return Ok(outcome?);
     }
-    if let Some(text) = Config::help_or_version(&args) {
+    if let Some(text) = help_or_version(&args) {
         // A reader that stops early, such as `head`, is no error.
         let _ = io::stdout().write_all(text.as_bytes());
         return Ok(());
@@ -61,13 +62,7 @@ fn run() -> Result<(), Box<dyn std::error::Error>> {
         }
     })?;
     let shared = server.shared.clone();
-    let pidfile =
-        (!settings.pidfile.is_empty()).then(|| settings.path(&settings.pidfile)).filter(|path| {
-            let written = std::fs::write(path, format!("{}\n", std::process::id()));
-            written
-                .inspect_err(|error| tracing::warn!("Cannot write {}: {error}", path.display()))
-                .is_ok()
-        });
+    let pidfile = write_pidfile(&settings);
     tracing::info!("Ready to accept connections");
 
     server.wait();
@@ -78,6 +73,16 @@ fn run() -> Result<(), Box<dyn std::error::Error>> {
     // The kernel takes the data's memory back much faster than freeing it key by key.
     std::mem::forget(shared);
     Ok(())
+}
+
+/// Gives the file's path, if one is asked for and could be written.
+fn write_pidfile(settings: &Settings) -> Option<PathBuf> {
+    let path = (!settings.pidfile.is_empty()).then(|| settings.path(&settings.pidfile))?;
+    if let Err(error) = std::fs::write(&path, format!("{}\n", std::process::id())) {
+        tracing::warn!("Cannot write {}: {error}", path.display());
+        return None;
+    }
+    Some(path)
 }
 
 /// Turns each signal into a shutdown, until the server stops.

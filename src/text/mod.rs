@@ -4,4 +4,4 @@ mod glob;
 mod words;
 
 pub(crate) use glob::{glob_matches, glob_matches_ignoring_case};
-pub(crate) use words::{quote, split_words};
+pub(crate) use words::{quote, quote_if_needed, split_words};

@@ -59,6 +59,12 @@ pub(crate) fn quote(word: &[u8]) -> String {
     quoted + "\""
 }
 
+/// `word` as it is if [`split_words`] reads that back, and else as [`quote`] gives it.
+pub(crate) fn quote_if_needed(word: &str) -> String {
+    let is_bare = |byte: u8| byte.is_ascii_graphic() && !b"\"'".contains(&byte);
+    if !word.is_empty() && word.bytes().all(is_bare) { word.into() } else { quote(word.as_bytes()) }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::protocol::parse_u64;
-use crate::text::{quote, split_words};
+use crate::text::{quote_if_needed, split_words};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Entry {
@@ -97,10 +97,7 @@ impl fmt::Display for Manifest {
         let kinds = [('b', self.base.as_slice()), ('h', &self.history), ('i', &self.increments)];
         for (kind, entries) in kinds {
             for Entry { name, sequence } in entries {
-                let is_bare = |byte: u8| byte.is_ascii_graphic() && !b"\"'".contains(&byte);
-                let name =
-                    if name.bytes().all(is_bare) { name.clone() } else { quote(name.as_bytes()) };
-                writeln!(f, "file {name} seq {sequence} type {kind}")?;
+                writeln!(f, "file {} seq {sequence} type {kind}", quote_if_needed(name))?;
             }
         }
         Ok(())
