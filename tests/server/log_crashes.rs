@@ -3,44 +3,24 @@
 use std::io::{self, BufReader, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::Duration;
 
 use crate::harness::{Value, eventually};
+use crate::process::Program;
 
 const WRITERS: usize = 4;
 
-/// Dropping it sends SIGKILL.
-struct Program(Child);
-
-impl Program {
-    /// Returns once it has loaded its data. `max_file_blocks` is for `ulimit -f`.
-    fn start(dir: &Path, max_file_blocks: &str, flags: &[&str]) -> Self {
-        let limit = format!("ulimit -f {max_file_blocks} && exec \"$@\"");
-        let child = Command::new("sh")
-            .args(["-c", &limit, "sh", env!("CARGO_BIN_EXE_cubby")])
-            .args(["--port", "0", "--metrics-port", "0", "--unixsocket", "socket", "--save", ""])
-            .args(["--threads", "2", "--appendonly", "yes"])
-            .args(flags)
-            .current_dir(dir)
-            .stdout(Stdio::null())
-            .spawn();
-        let mut program = Self(child.unwrap());
-        eventually("it has loaded", || {
-            assert_eq!(program.0.try_wait().unwrap(), None, "it refused to start");
-            let reply = Socket::open(dir).and_then(|mut socket| socket.run("DBSIZE"));
-            matches!(reply, Ok(Value::Integer(_)))
-        });
-        program
-    }
-}
-
-impl Drop for Program {
-    fn drop(&mut self) {
-        _ = self.0.kill();
-        _ = self.0.wait();
-    }
+/// Returns once the program has loaded its data. `max_file_blocks` is for `ulimit -f`.
+fn start(dir: &Path, max_file_blocks: &str, flags: &[&str]) -> Program {
+    let flags = [&["--threads", "2", "--appendonly", "yes"], flags].concat();
+    let mut program = Program::spawn(dir, &format!("-f {max_file_blocks}"), &flags);
+    eventually("it has loaded", || {
+        assert_eq!(program.0.try_wait().unwrap(), None, "it refused to start");
+        let reply = Socket::open(dir).and_then(|mut socket| socket.run("DBSIZE"));
+        matches!(reply, Ok(Value::Integer(_)))
+    });
+    program
 }
 
 /// A client that expects to lose its server.
@@ -74,7 +54,7 @@ fn survives_kills(policy: &str, rounds: usize) {
     let (dir, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(rounds as u64));
     let (dir, mut acknowledged) = (dir.path(), [0; WRITERS]);
     for round in 0..=rounds {
-        let program = Program::start(dir, "unlimited", &["--appendfsync", policy]);
+        let program = start(dir, "unlimited", &["--appendfsync", policy]);
         let mut admin = Socket::open(dir).unwrap();
         if round == 0 {
             let fill = Vec::from_iter((0..2000).map(|n| format!("filler:{n} {}", rng.u64(..))));
@@ -117,7 +97,7 @@ fn no_acknowledged_write_is_lost_with_everysec() {
 #[test]
 fn a_limit_on_file_size_refuses_writes_until_a_rewrite() {
     let dir = tempfile::tempdir().unwrap();
-    let program = Program::start(dir.path(), "16", &[]);
+    let program = start(dir.path(), "16", &[]);
     let mut socket = Socket::open(dir.path()).unwrap();
     let mut acknowledged = 0;
     while let Value::Integer(count) = socket.run("INCR n").unwrap() {
@@ -127,7 +107,7 @@ fn a_limit_on_file_size_refuses_writes_until_a_rewrite() {
     socket.run("BGREWRITEAOF").unwrap();
     eventually("writes go on", || matches!(socket.run("INCR n").unwrap(), Value::Integer(_)));
     drop(program);
-    let _program = Program::start(dir.path(), "unlimited", &[]);
+    let _program = start(dir.path(), "unlimited", &[]);
     let count = Socket::open(dir.path()).unwrap().run("INCRBY n 0").unwrap().integer();
     assert_eq!(count, acknowledged + 2);
 }

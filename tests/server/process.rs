@@ -3,7 +3,8 @@
 use std::io::{BufReader, Write};
 use std::net::TcpListener;
 use std::os::unix::net::UnixStream;
-use std::process::{Child, Command, Output};
+use std::path::Path;
+use std::process::{Child, Command, Output, Stdio};
 
 use tempfile::TempDir;
 
@@ -11,24 +12,42 @@ use crate::harness::{Value, eventually};
 
 const CUBBY: &str = env!("CARGO_BIN_EXE_cubby");
 
-/// The program, listening on a Unix socket in a scratch folder.
+/// The program, listening on the Unix socket `socket` in its folder. Dropping it sends SIGKILL.
+pub struct Program(pub Child);
+
+impl Program {
+    /// `limit` is the arguments of `ulimit`.
+    pub fn spawn(dir: &Path, limit: &str, flags: &[&str]) -> Self {
+        let child = Command::new("sh")
+            .args(["-c", &format!("ulimit {limit} && exec \"$@\""), "sh", CUBBY])
+            .args(["--port", "0", "--metrics-port", "0", "--unixsocket", "socket", "--save", ""])
+            .args(flags)
+            .current_dir(dir)
+            .stdout(Stdio::null())
+            .spawn();
+        Self(child.unwrap())
+    }
+}
+
+impl Drop for Program {
+    fn drop(&mut self) {
+        _ = self.0.kill();
+        _ = self.0.wait();
+    }
+}
+
+/// The program in a scratch folder, with its log in a file.
 struct Process {
-    child: Child,
+    program: Program,
     dir: TempDir,
 }
 
 impl Process {
     fn start(max_open_files: usize, flags: &[&str]) -> Self {
         let dir = tempfile::tempdir().unwrap();
-        let child = Command::new("sh")
-            .args(["-c", &format!("ulimit -n {max_open_files} && exec \"$@\""), "sh", CUBBY])
-            .args(["--port", "0", "--metrics-port", "0", "--unixsocket", "socket", "--save", ""])
-            .args(["--threads", "1", "--logfile", "log"])
-            .args(flags)
-            .current_dir(&dir)
-            .spawn()
-            .unwrap();
-        let process = Self { child, dir };
+        let flags = [&["--threads", "1", "--logfile", "log"], flags].concat();
+        let program = Program::spawn(dir.path(), &format!("-n {max_open_files}"), &flags);
+        let process = Self { program, dir };
         eventually("it is ready", || process.read("log").contains("Ready to accept"));
         process
     }
@@ -39,13 +58,6 @@ impl Process {
 
     fn connect(&self) -> UnixStream {
         UnixStream::connect(self.dir.path().join("socket")).unwrap()
-    }
-}
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
     }
 }
 
@@ -69,10 +81,10 @@ fn a_signal_stops_it_cleanly() {
         let mut process = Process::start(256, &["--pidfile", "pid", "--log-format", "json"]);
         let client = process.connect();
         ping(&client);
-        let pid = process.child.id();
+        let pid = process.program.0.id();
         assert_eq!(process.read("pid"), format!("{pid}\n"));
         Command::new("sh").args(["-c", &format!("kill -{signal} {pid}")]).status().unwrap();
-        assert!(process.child.wait().unwrap().success());
+        assert!(process.program.0.wait().unwrap().success());
         assert!(["pid", "socket"].iter().all(|name| !process.dir.path().join(name).exists()));
         let log = process.read("log");
         assert!(log.lines().all(|line| line.starts_with('{') && line.ends_with('}')), "{log}");
@@ -96,7 +108,7 @@ fn clients_cannot_take_the_descriptors_that_saving_needs() {
 #[expect(unsafe_code, reason = "a system call that the standard library lacks")]
 fn running_out_of_descriptors_only_delays_new_clients() {
     let process = Process::start(256, &[]);
-    let (pid, limit) = (process.child.id() as i32, libc::rlimit { rlim_cur: 64, rlim_max: 64 });
+    let (pid, limit) = (process.program.0.id() as i32, libc::rlimit { rlim_cur: 64, rlim_max: 64 });
     // SAFETY: the call only reads `limit`, which outlives it.
     assert_eq!(unsafe { libc::prlimit(pid, libc::RLIMIT_NOFILE, &limit, std::ptr::null_mut()) }, 0);
     let mut clients: Vec<_> = (0..80).map(|_| process.connect()).collect();
