@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashMap};
 use parking_lot::RwLock;
 
 use super::flags::ScriptFlags;
-use super::library::Sandbox;
 use super::lua::Handle;
+use super::sandbox::Sandbox;
 use crate::commands::framework::{CommandError, Context, Counter};
 
 /// How many scripts are kept of those that came with EVAL. SCRIPT LOAD keeps its own until a flush.

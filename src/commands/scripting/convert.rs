@@ -1,7 +1,7 @@
 //! Replies to Lua values, and Lua values to replies.
 
-use super::library::MAX_DEPTH;
 use super::lua::{Exit, Kind, Stack};
+use super::sandbox::MAX_DEPTH;
 use crate::protocol::{Protocol, Reply, parse_i64};
 
 /// Takes one reply from `resp`, which a handler wrote, and pushes it.

@@ -8,8 +8,8 @@ use std::time::Duration;
 use smallvec::SmallVec;
 
 use super::flags::ScriptFlags;
-use super::library::Sandbox;
 use super::lua::Handle;
+use super::sandbox::Sandbox;
 use super::{Scripting, registration};
 use crate::commands::framework::{CommandError, Outcome};
 use crate::config::Settings;

@@ -10,11 +10,11 @@ pub(super) mod eval;
 mod flags;
 pub(super) mod functions;
 mod libraries;
-mod library;
 mod lua;
 mod overrun;
 mod registration;
 mod run;
+mod sandbox;
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -25,8 +25,8 @@ pub(crate) use libraries::Policy;
 use super::framework::{Counter, Info, Section, Service, Shared};
 use cache::{Cache, DeclaredFlags};
 use libraries::Libraries;
-use library::Sandbox;
 use overrun::Overrun;
+use sandbox::Sandbox;
 
 /// A server's interpreters, each made on first use.
 #[derive(Default)]

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use super::convert::error_text;
 use super::flags::{ScriptFlags, Shebang};
 use super::libraries::{Function, Library};
-use super::library::Sandbox;
 use super::lua::{Exit, Host, Kind, Request, Returned, Stack};
+use super::sandbox::Sandbox;
 use crate::commands::prelude::*;
 
 const BAD_NAME: &str = "Library names can only contain letters, numbers, or underscores(_) and must be at least one character long";

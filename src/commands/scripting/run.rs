@@ -7,9 +7,9 @@ use smallvec::SmallVec;
 
 use super::convert::{ReplyWriter, error_text, push_reply};
 use super::flags::ScriptFlags;
-use super::library::Sandbox;
 use super::lua::{Exit, Handle, Host, Kind, Request, Returned, Stack};
 use super::overrun::{Form, Overrun};
+use super::sandbox::Sandbox;
 use crate::commands::framework::{
     Caller, Session, Shared, Targets, ThreadStats, authorize, call, check_state, resolve,
 };
