@@ -102,6 +102,23 @@ fn a_replica_promoted_after_a_failed_sync_does_not_add_to_its_old_log() {
 }
 
 #[test]
+fn half_a_transaction_is_not_logged() {
+    let dir = tempfile::tempdir().unwrap();
+    let mut stage = Stage::with(start_logging(dir.path(), &["--appendfsync", "always"]));
+    let mut link = stage.sync(&snapshot(b"", 0));
+    await_field(&mut stage.client, "master_link_status", "up");
+    link.send_raw("INCR new\r\n");
+    await_reply(&mut stage.client, "GET new", "'2'");
+    for field in ["aof_rewrite_scheduled", "aof_rewrite_in_progress"] {
+        await_field(&mut stage.client, field, "0");
+    }
+    link.send_raw("MULTI\r\nINCR new\r\nLPUSH new x\r\nEXEC\r\n");
+    stage.await_error("WRONGTYPE");
+    drop(stage);
+    start_logging(dir.path(), &[]).1.check("GET new", "'2'");
+}
+
+#[test]
 fn half_a_transaction_is_asked_for_again() {
     let mut stage = Stage::new();
     let mut link = stage.sync(&snapshot(b"", 0));

@@ -25,7 +25,7 @@ pub(crate) enum Admission {
 /// Decides whether a client may run a command now. No shard is locked yet.
 ///
 /// What refuses a command belongs in `rules`, so that it holds in EXEC and scripts too.
-#[inline]
+#[inline(always)]
 pub(crate) fn admit(
     server: &Arc<Shared>,
     session: &mut Session,
@@ -110,7 +110,6 @@ pub(crate) fn reject(
 ///
 /// When the outermost call ends, its effects go to the log and replicas as one group. The shards
 /// are still locked then, so the effects on any one key arrive in the order they happened.
-#[inline]
 pub(crate) fn call(
     server: &Arc<Shared>,
     session: &mut Session,
@@ -173,6 +172,10 @@ pub(crate) fn call_together(
     });
     session.call_depth -= 1;
     server.tracking.send_news();
+    if outcome.is_err() {
+        // A restart from the log must not find half a transaction.
+        session.effects.clear();
+    }
     if !session.effects.is_empty() {
         server.propagation.publish(session);
     }

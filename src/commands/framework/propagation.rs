@@ -52,7 +52,7 @@ pub(crate) trait EffectSink: Send + Sync {
     }
 
     /// Tells the log that a full sync has replaced all data, so that what it holds is of no use
-    /// until it is rewritten. No shard is locked, and no later effect has come yet.
+    /// until it is rewritten. No later effect has come yet.
     fn start_over(&self, _server: &Arc<Shared>) {}
 }
 
@@ -69,6 +69,11 @@ impl Effects {
         let start = self.bytes.len();
         encode_request(&mut self.bytes, args);
         self.entries.push((db, targets, start..self.bytes.len()));
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.bytes.clear();
+        self.entries.clear();
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -146,8 +151,7 @@ impl Propagation {
                 *position = sink.append(&group);
             }
         }
-        bytes.clear();
-        entries.clear();
+        session.effects.clear();
     }
 }
 
