@@ -47,7 +47,7 @@ impl RunBuffer for Leaf {
             }
             self.block.copy_within(range.end..self.used_bytes, range.start + len);
             // Shrinking late keeps a leaf at the edge of a size from moving on every edit.
-            if used_bytes < self.block.len() / 4 * 3 {
+            if used_bytes < self.block.len() / 8 * 5 {
                 self.block.resize(used_bytes);
             }
             self.used_bytes = used_bytes;

@@ -325,7 +325,9 @@ impl Tree {
             }
             (start, left) = (0, left - count);
         }
-        (indices.start..index).rev().for_each(|index| self.join_if_narrow(index));
+        // The outer children may stay narrow. Popping would otherwise repack each entry again and again.
+        let inner = indices.start.max(1)..index.min(self.children.len().saturating_sub(1));
+        inner.rev().for_each(|index| self.join_if_narrow(index));
     }
 
     #[inline]
