@@ -10,9 +10,8 @@ use std::hint::black_box;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use common::{Hashbrown, independent, key, measure_apart, wasted_bits};
+use common::{Hashbrown, independent, key, measure_apart, resident_bytes, wasted_bits};
 use cubby::dict::{Dictionary, KickMap};
-use cubby::memory::resident_bytes;
 
 /// Sizes measured after the first, evenly across the doubling.
 const STEPS: u64 = 5;

@@ -5,7 +5,7 @@ mod config;
 pub mod dict;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
-pub mod memory;
+mod memory;
 mod persistence;
 mod protocol;
 mod rdb;
@@ -16,4 +16,5 @@ mod text;
 mod tls;
 
 pub use config::{Config, ConfigError};
+pub use memory::CountingAllocator;
 pub use server::{Builder, Server, StartError, main};

@@ -1,7 +1,7 @@
 //! The `cubby` server.
 
 #[global_allocator]
-static ALLOCATOR: cubby::memory::CountingAllocator = cubby::memory::CountingAllocator;
+static ALLOCATOR: cubby::CountingAllocator = cubby::CountingAllocator;
 
 fn main() -> std::process::ExitCode {
     cubby::main()

@@ -42,6 +42,13 @@ pub fn independent(map: &impl Dictionary, keys: &[u64]) -> u64 {
     keys.iter().map(|&key| map.get(key).map_or(0, |payload| payload + 1)).sum()
 }
 
+/// This process's anonymous resident memory, as the kernel reports it.
+pub fn resident_bytes() -> usize {
+    let status = std::fs::read_to_string("/proc/self/status").expect("this is Linux");
+    let field = status.lines().find_map(|line| line.strip_prefix("RssAnon:")?.strip_suffix("kB"));
+    1024 * field.and_then(|size| size.trim().parse::<usize>().ok()).expect("a size in KiB")
+}
+
 /// Resident bits for each key beyond `log2 C(2^64, len) + 32 len`.
 pub fn wasted_bits(bytes: usize, len: u64) -> f64 {
     let len = len as f64;

@@ -5,10 +5,9 @@ use std::ops::Range;
 use std::time::Duration;
 
 use cubby::dict::Dictionary;
-use cubby::memory::resident_bytes;
 
 use crate::clock::{cpu_time, time_batches};
-use crate::common::{independent, key, wasted_bits};
+use crate::common::{independent, key, resident_bytes, wasted_bits};
 
 pub const LOOKUPS: usize = 100_000;
 pub const LOOKUP_ROUNDS: usize = 3;

@@ -3,9 +3,6 @@
 /// Bytes past the last field that an access may touch.
 pub(super) const PAD_BYTES: usize = 16;
 
-/// The size of a cache line, for prefetching.
-pub(super) const LINE_BYTES: usize = 64;
-
 /// The widest field that one word holds at every alignment.
 const WORD_FIELD_BITS: u32 = 56;
 

@@ -5,12 +5,12 @@
 
 use std::fmt;
 
-use super::bits::{self, LINE_BYTES, PAD_BYTES, Packer};
+use super::bits::{self, PAD_BYTES, Packer};
 use super::geometry::{Geometry, MAX_LEAVES, MAX_PAGES, MAX_SLOTS, MAX_SMALL_CUBBIES, TAG_BITS};
 use super::leaf::Leaf;
 use super::mini_array::is_oversized;
 use super::stats::count_probe;
-use crate::memory::{Block, PAGE_BYTES, Page, prefetch};
+use crate::memory::{Block, Fetch, PAGE_BYTES, Page, Soon};
 
 /// A slot of a facility, in 16 bits: `0, leaf, slot:5` or `1, tier-1 cubby:3, slot:12`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -87,7 +87,7 @@ pub(super) struct Cubbies {
 }
 
 impl Cubbies {
-    /// Cubbies with no tail, and a top cubby of which each leaf is yet to be [packed](Self::pack).
+    /// Cubbies with no tail, and a top cubby of which each leaf is yet to be [set](Self::set_leaf).
     pub(super) fn new(geometry: Geometry, spare_pages: &mut Vec<Page>) -> Self {
         let pages = std::array::from_fn(|page| {
             (page < geometry.top_pages()).then(|| spare_pages.pop().unwrap_or_else(Page::new))
@@ -95,31 +95,13 @@ impl Cubbies {
         Self { geometry, pages, tail: Block::default(), tail_len: 0, full_cubbies: 0 }
     }
 
-    /// Fills all of `leaf` from `slots`: first `natives` keys at home, then guests of these homes.
-    #[inline(always)]
-    pub(super) fn pack(
-        &mut self,
-        leaf: usize,
-        natives: usize,
-        slots: impl Iterator<Item = Slot>,
-        guest_homes: impl Iterator<Item = u8>,
-    ) {
+    /// Fills all of `leaf` with what a [`LeafPacker`](super::leaf_packer::LeafPacker) has made.
+    #[inline]
+    pub(super) fn set_leaf(&mut self, leaf: usize, packed: &[u8]) {
         let geometry = self.geometry;
-        assert!(natives <= geometry.slots());
+        assert!(usize::from(packed[geometry.natives_offset()]) <= geometry.slots());
         let (page, offset) = geometry.place_of(leaf as u8);
-        let bytes = &mut self.page_mut(page)[offset..offset + geometry.leaf_bytes()];
-        let mut tags = [0; MAX_SLOTS];
-        let mut packer = Packer::new(bytes);
-        for (tag, slot) in tags.iter_mut().zip(slots) {
-            *tag = slot.tag;
-            packer.push_short(slot.high, geometry.high_bits() as u32);
-            packer.push(slot.payload, geometry.shape.payload_bits.into());
-        }
-        for (tag, home) in tags[natives..].iter_mut().zip(guest_homes) {
-            *tag = home;
-        }
-        bytes[geometry.natives_offset()] = natives as u8;
-        bytes[geometry.natives_offset() + 1..].copy_from_slice(&tags[..geometry.slots()]);
+        self.page_mut(page)[offset..offset + geometry.leaf_bytes()].copy_from_slice(packed);
     }
 
     /// Gives up the pages, for a rebuild to use again.
@@ -260,35 +242,28 @@ impl Cubbies {
         (usize::from(self.tail_len) * self.geometry.slot_bits()).div_ceil(8)
     }
 
-    #[inline]
+    #[cold]
     fn refit_tail(&mut self) {
         let needed_bytes = self.tail_bytes() + PAD_BYTES;
-        if needed_bytes > self.tail.len() || is_oversized(self.tail.len(), needed_bytes) {
-            // A small block grows by more than a size class, or it would move at every insert.
-            self.tail.resize((needed_bytes + needed_bytes.min(256) / 4).min(PAGE_BYTES));
+        // A small block grows by more than a size class, or it would move at every insert.
+        self.tail.resize((needed_bytes + needed_bytes.min(256) / 4).min(PAGE_BYTES));
+    }
+
+    /// Starts loading one of `parts` parts of the tier-1 cubbies.
+    #[inline]
+    pub(super) fn prefetch_small_part(&self, part: usize, parts: usize) {
+        let part_bytes = PAGE_BYTES.div_ceil(parts);
+        let full = self.pages.iter().rev().take(self.full_cubbies.into()).flatten();
+        for start in full.map(|page| page.as_ptr()).chain([self.tail.as_ptr()]) {
+            Soon.fetch(start.wrapping_add(part * part_bytes), part_bytes);
         }
-    }
-
-    /// Starts loading every slot, for a rebuild, which follows routes all over the facility.
-    pub(super) fn prefetch_all(&self) {
-        let cubbies = self.pages.iter().flatten().map(|page| &page[..]).chain([&self.tail[..]]);
-        cubbies.flat_map(|bytes| bytes.chunks(LINE_BYTES)).for_each(|line| prefetch(line.as_ptr()));
-    }
-
-    #[inline(always)]
-    pub(super) fn prefetch_slot(&self, location: Location) {
-        let (page, _, body_bit) = self.address(location);
-        let body = self.bytes(page).as_ptr().wrapping_add(body_bit / 8);
-        prefetch(body);
-        prefetch(body.wrapping_add(PAD_BYTES - 1));
     }
 
     /// Starts loading the end of the tail, which every insert and remove touches.
     #[inline(always)]
-    pub(super) fn prefetch_tail(&self) {
+    pub(super) fn prefetch_tail(&self, lines: impl Fetch) {
         let end = self.tail.as_ptr().wrapping_add(self.tail_bytes());
-        prefetch(end.wrapping_sub(1));
-        prefetch(end.wrapping_add(PAD_BYTES + 8));
+        lines.fetch(end.wrapping_sub(PAD_BYTES), 3 * PAD_BYTES);
     }
 
     /// Appends `slot` to the tail. A full tail first becomes an ordinary tier-1 cubby.
@@ -303,7 +278,9 @@ impl Cubbies {
         let location = Location::small(self.full_cubbies.into(), self.tail_len.into());
         let bit = usize::from(self.tail_len) * self.geometry.slot_bits();
         self.tail_len += 1;
-        self.refit_tail();
+        if self.tail_len == 1 || self.tail_bytes() + PAD_BYTES > self.tail.len() {
+            self.refit_tail();
+        }
         let mut packer = Packer::after(&mut self.tail, bit);
         packer.push_short(slot.tag.into(), TAG_BITS);
         packer.push_short(slot.high, self.geometry.high_bits() as u32);
@@ -323,7 +300,9 @@ impl Cubbies {
         self.tail_len -= 1;
         let location = Location::small(self.full_cubbies.into(), self.tail_len.into());
         let slot = self.read(location);
-        self.refit_tail();
+        if is_oversized(self.tail.len(), self.tail_bytes() + PAD_BYTES) {
+            self.refit_tail();
+        }
         (location, slot)
     }
 

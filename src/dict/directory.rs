@@ -51,6 +51,7 @@ impl Directory {
         self.depth
     }
 
+    #[cfg(test)]
     pub(super) fn facilities(&self) -> usize {
         self.census.iter().sum::<u32>() as usize
     }

@@ -7,20 +7,20 @@
 //! - each key away from home has exactly one route.
 
 use super::Entry;
-use super::bits::LINE_BYTES;
 use super::cubby::{Cubbies, Location, Place, Slot};
-use super::geometry::Geometry;
+use super::geometry::{Geometry, MAX_LEAVES};
 use super::kick_tree;
 use super::position::{POSITIONS, Span, first_hash};
 use super::router::{MAX_ROUTES, Routers};
-use crate::memory::prefetch;
+use crate::memory::{Fetch, LINE_BYTES, Now, Soon};
 
 #[derive(Clone)]
 #[repr(C)]
 pub(super) struct Facility {
+    /// Differs after every change, and from that of any other facility.
+    pub(super) stamp: u64,
     pub(super) cubbies: Cubbies,
     pub(super) routers: Routers,
-
     /// The first position of the facility.
     pub(super) start: u64,
     /// The length at which the facility is rebuilt or split.
@@ -74,25 +74,40 @@ impl Facility {
 
     #[inline(always)]
     pub(super) fn find(&self, home: usize, hash: u64) -> Option<(Location, u64)> {
-        self.find_at_home(home, hash).or_else(|| self.find_away(home, hash))
+        match self.find_at_home(home, hash) {
+            None => self.find_away(home, hash),
+            found => found,
+        }
     }
 
     /// Starts loading the table of pages, which would otherwise wait for the geometry before it.
     #[inline(always)]
     pub(super) fn prefetch_header(&self) {
         for line in [1, 2, 4] {
-            prefetch(std::ptr::from_ref(self).cast::<u8>().wrapping_add(line * LINE_BYTES));
+            Now.fetch(std::ptr::from_ref(self).cast::<u8>().wrapping_add(line * LINE_BYTES), 1);
         }
     }
 
-    /// Starts loading `home` and its router, so that the waits for them overlap.
+    /// Starts loading all that a lookup may read after the tags, so that the waits overlap.
     #[inline(always)]
-    pub(super) fn prefetch(&self, home: usize) {
-        if let Some(leaf) = self.cubbies.leaf(home) {
-            leaf.prefetch_tags();
-            leaf.prefetch_bodies();
+    pub(super) fn prefetch_beyond_tags(&self, home: usize, lines: impl Fetch) {
+        self.cubbies.leaf(home).inspect(|leaf| leaf.prefetch_bodies(lines));
+        self.routers.prefetch(home, lines);
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, home: usize, lines: impl Fetch) {
+        self.cubbies.leaf(home).inspect(|leaf| leaf.prefetch_tags(lines));
+        self.prefetch_beyond_tags(home, lines);
+    }
+
+    /// Starts loading what an insert changes beyond what the lookup before it has read.
+    #[inline(always)]
+    pub(super) fn prefetch_insert(&self, home: usize) {
+        self.cubbies.prefetch_tail(Soon);
+        if let Some(leaf) = self.cubbies.leaf(home).filter(|_| self.has_guests(home)) {
+            self.routers.prefetch(leaf.tag(leaf.natives()).into(), Soon);
         }
-        self.routers.prefetch(home);
     }
 
     /// Adds a key that is absent, and returns how many it displaced; `None` if it has no room.
@@ -156,11 +171,36 @@ impl Facility {
             visit(Entry { hash: geometry.restore(first_hash, tag, high), payload });
         };
         if let Some(leaf) = self.cubbies.leaf(home) {
-            leaf.visit_natives(|slot| visit(slot.tag, slot));
+            leaf.native_slots().for_each(|slot| visit(slot.tag, slot));
         }
-        let router = self.routers.of(home);
-        for (tag, location) in (0..router.len()).map(|route| router.route(route)) {
+        for (tag, location) in self.routers.of(home).routes() {
             visit(tag, self.cubbies.read(location));
+        }
+    }
+
+    /// Appends every key, in no order. The natives go first, since they lie one after another;
+    /// the other slots are then in the cache.
+    pub(super) fn append_entries(&self, entries: &mut Vec<Entry>) {
+        const LEAVES_AHEAD: usize = 6;
+        let (geometry, leaves) = (*self.geometry(), self.geometry().leaves());
+        let mut first_hashes = [0; MAX_LEAVES];
+        let entry = |first_hash, tag, Slot { high, payload, .. }| Entry {
+            hash: geometry.restore(first_hash, tag, high),
+            payload,
+        };
+        for (home, first_hash) in first_hashes[..leaves].iter_mut().enumerate() {
+            *first_hash = self.first_hash(home);
+            self.cubbies.prefetch_small_part(home, leaves);
+            let ahead = self.cubbies.leaf((home + LEAVES_AHEAD).min(leaves - 1));
+            ahead.inspect(|leaf| leaf.prefetch_bodies(Soon));
+            if let Some(leaf) = self.cubbies.leaf(home) {
+                let first_hash = *first_hash;
+                entries.extend(leaf.native_slots().map(|slot| entry(first_hash, slot.tag, slot)));
+            }
+        }
+        for (home, &first_hash) in first_hashes[..leaves].iter().enumerate() {
+            let routes = self.routers.of(home).routes();
+            entries.extend(routes.map(|(tag, at)| entry(first_hash, tag, self.cubbies.read(at))));
         }
     }
 

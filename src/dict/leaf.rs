@@ -2,12 +2,11 @@
 //! the fewer instructions a lookup takes, the more of them wait for memory at the same time.
 #![allow(unsafe_code)]
 
-use super::bits::LINE_BYTES;
 use super::cubby::Slot;
 use super::geometry::{Geometry, TAG_BITS};
 use super::group::{GROUP_BYTES, Matches};
 use super::stats::count_probe;
-use crate::memory::{PAGE_BYTES, Page, prefetch};
+use crate::memory::{Fetch, LINE_BYTES, PAGE_BYTES, Page};
 
 /// The natives of a leaf, then guests from other leaves.
 #[derive(Clone, Copy)]
@@ -75,18 +74,16 @@ impl<'a> Leaf<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn visit_natives(self, mut visit: impl FnMut(Slot)) {
+    pub(super) fn native_slots(self) -> impl Iterator<Item = Slot> {
         let tags = &self.bytes[self.geometry.natives_offset() + 1..][..self.natives()];
-        for (slot, &tag) in tags.iter().enumerate() {
+        // A copy stays in registers, whatever the caller writes.
+        let geometry = *self.geometry;
+        tags.iter().enumerate().map(move |(slot, &tag)| {
+            let leaf = Leaf { geometry: &geometry, ..self };
             // SAFETY: a leaf has no more natives than slots; `Cubbies` asserts it on each change.
-            visit(unsafe {
-                Slot {
-                    tag,
-                    high: self.word(slot, 0) & self.geometry.high_mask,
-                    payload: self.payload(slot),
-                }
-            });
-        }
+            let (word, payload) = unsafe { (leaf.word(slot, 0), leaf.payload(slot)) };
+            Slot { tag, high: word & geometry.high_mask, payload }
+        })
     }
 
     /// The slot and payload of `hash`, if it is among the natives.
@@ -100,7 +97,7 @@ impl<'a> Leaf<'a> {
                 break;
             }
             count_probe();
-            // SAFETY: as in `visit_natives`.
+            // SAFETY: as in `native_slots`.
             unsafe {
                 if (self.word(slot, 0) ^ high) & self.geometry.high_mask == 0 {
                     return Some((slot, self.payload(slot)));
@@ -110,26 +107,15 @@ impl<'a> Leaf<'a> {
         None
     }
 
-    /// The first native with the tag of `hash`.
     #[inline(always)]
-    pub(super) fn first_match(self, hash: u64) -> Option<usize> {
-        Matches::new(&self.bytes[self.geometry.natives_offset() + 1..], self.natives(), hash as u8)
-            .next()
-    }
-
-    #[inline(always)]
-    pub(super) fn prefetch_tags(self) {
-        let end = self.bytes.as_ptr_range().end;
-        prefetch(end.wrapping_sub(1 + GROUP_BYTES));
-        prefetch(end.wrapping_sub(1));
+    pub(super) fn prefetch_tags(self, lines: impl Fetch) {
+        lines.fetch(self.bytes.as_ptr_range().end.wrapping_sub(1 + GROUP_BYTES), 1 + GROUP_BYTES);
     }
 
     /// Starts loading the bodies, so that the one that matches does not wait for the tags. A fixed
     /// count costs less than a loop, and covers slots of up to 90 bits or so.
     #[inline(always)]
-    pub(super) fn prefetch_bodies(self) {
-        for line in 0..5 {
-            prefetch(self.bytes.as_ptr().wrapping_add(line * LINE_BYTES));
-        }
+    pub(super) fn prefetch_bodies(self, lines: impl Fetch) {
+        lines.fetch(self.bytes.as_ptr(), 4 * LINE_BYTES + 1);
     }
 }

@@ -10,6 +10,7 @@ use super::position::{POSITIONS, position_of};
 use super::stats::least_bits;
 use super::table::Table;
 use super::{Entry, Iter, Options, Stats};
+use crate::memory::{Now, Soon};
 
 /// A map from keys of up to 64 bits to payloads of up to 64 bits, in little more than the least
 /// memory possible.
@@ -69,7 +70,7 @@ impl KickMap {
     }
 
     #[inline(always)]
-    fn entry(&self, key: u64, payload: u64) -> Option<Entry> {
+    pub(super) fn entry(&self, key: u64, payload: u64) -> Option<Entry> {
         assert!(
             payload <= mask(self.shape.payload_bits.into()),
             "the payload is too wide for this map"
@@ -80,7 +81,7 @@ impl KickMap {
     /// The payload of `key`.
     #[inline(always)]
     pub fn get(&self, key: u64) -> Option<u64> {
-        self.table.as_ref()?.get::<true>(self.hash(key)?)
+        self.table.as_ref()?.get(self.hash(key)?)
     }
 
     /// Whether `key` is present.
@@ -95,7 +96,12 @@ impl KickMap {
     /// If the key or the payload is wider than the map's.
     pub fn insert(&mut self, key: u64, payload: u64) -> Option<u64> {
         let entry = self.entry(key, payload).expect("the key is too wide for this map");
-        self.table.get_or_insert_with(|| Box::new(Table::new(self.shape))).insert(entry)
+        self.table_mut().insert(entry)
+    }
+
+    #[inline]
+    pub(super) fn table_mut(&mut self) -> &mut Table {
+        self.table.get_or_insert_with(|| Box::new(Table::new(self.shape)))
     }
 
     /// Replaces the payload of `key` only if it is present, and returns the old one.
@@ -104,22 +110,8 @@ impl KickMap {
     /// If the payload is wider than the map's.
     #[inline]
     pub fn update(&mut self, key: u64, payload: u64) -> Option<u64> {
-        self.prefetch(key);
-        self.update_cached(key, payload)
-    }
-
-    /// As [`update`](Self::update), for a key that was just looked up.
-    #[inline]
-    pub(crate) fn update_cached(&mut self, key: u64, payload: u64) -> Option<u64> {
-        let entry = self.entry(key, payload)?;
-        self.table.as_mut()?.update(entry)
-    }
-
-    /// Inserts a key that the caller has just seen to be absent.
-    #[inline]
-    pub(crate) fn insert_absent(&mut self, key: u64, payload: u64) {
-        let entry = self.entry(key, payload).expect("the key is too wide for this map");
-        self.table.get_or_insert_with(|| Box::new(Table::new(self.shape))).insert_absent(entry);
+        let (entry, table) = (self.entry(key, payload)?, self.table.as_mut()?);
+        table.update(table.prefetch(entry.hash, Now), entry)
     }
 
     /// Removes `key`, and returns its payload.
@@ -130,7 +122,7 @@ impl KickMap {
         payload
     }
 
-    /// Removes every key. Positions stay as they were.
+    /// Removes every key. Cursors stay valid.
     pub fn clear(&mut self) {
         self.table = None;
     }
@@ -139,22 +131,23 @@ impl KickMap {
     #[inline]
     pub fn prefetch(&self, key: u64) {
         if let Some(table) = &self.table {
-            table.prefetch(self.permutation.apply(key));
+            table.prefetch(self.permutation.apply(key), Soon);
         }
     }
 
     /// Where `key` comes in a [`scan`](Self::scan), whether or not it is present: a number below
     /// `2^POSITION_BITS` that is fixed for the life of the map and its clones. Keys may share one.
     #[inline]
-    pub fn position(&self, key: u64) -> u64 {
+    pub(crate) fn position(&self, key: u64) -> u64 {
         position_of(self.permutation.apply(key), self.shape.key_bits)
     }
 
-    /// Visits exactly the keys whose position is at least `from` and below the position returned,
-    /// a few dozen of them. `None` means that it reached the end. Any `from` is valid.
+    /// Visits the few dozen keys from the cursor `from` on, and returns the next cursor. `None`
+    /// means that it reached the end. Any `from` is valid.
     ///
-    /// Positions do not depend on the map's size. So a scan from 0 visits once each key that is
-    /// present throughout, and no key twice, however the map changes between calls.
+    /// Each key has a fixed position among the cursors, whatever the map's size. So a scan from 0
+    /// visits once each key that is present throughout, and no key twice, however the map changes
+    /// between calls.
     ///
     /// ```
     /// # let mut map = cubby::dict::KickMap::new(64, 0);
@@ -196,21 +189,13 @@ impl KickMap {
         self.table.as_ref().map_or(0, |table| table.memory_bytes())
     }
 
-    /// Sizes and counts of work, in constant time.
+    /// The waste and the work so far, in constant time.
     pub fn stats(&self) -> Stats {
         let Some(table) = &self.table else { return Stats::default() };
-        let memory_bytes = table.memory_bytes();
         Stats {
-            len: table.len,
-            memory_bytes,
-            wasted_bits: 8.0 * memory_bytes as f64 - least_bits(self.shape, table.len),
-            facilities: table.directory.facilities(),
+            wasted_bits: 8.0 * table.memory_bytes() as f64 - least_bits(self.shape, table.len),
             overflow_len: table.overflow.len(),
-            rebuilds: table.work.rebuilds,
-            splits: table.work.splits,
-            merges: table.work.merges,
-            moves: table.work.moves,
-            rebuilt_keys: table.work.rebuilt_keys,
+            rebuilds: table.work.rebuilds + table.work.splits + table.work.merges,
         }
     }
 

@@ -7,9 +7,8 @@
 //! The spare bytes of the block are spread over the gaps, which have bounds like any item. So a
 //! change moves only the items before the next gap with room: a few cache lines.
 
-use super::bits::LINE_BYTES;
 use super::group::GROUP_BYTES;
-use crate::memory::{Block, prefetch};
+use crate::memory::{Block, Fetch, LINE_BYTES};
 
 /// Items between two gaps.
 const RUN_ITEMS: usize = 32;
@@ -42,15 +41,7 @@ pub(super) struct MiniArray {
 impl MiniArray {
     /// An array of `items` items, whose lengths `len_of` gives and whose contents are arbitrary.
     pub(super) fn new(items: usize, len_of: impl Fn(usize) -> usize) -> Self {
-        let item_bytes: usize = (0..items).map(&len_of).sum();
-        let mut array =
-            Self { block: Block::default(), items: items as u16, item_bytes: item_bytes as u16 };
-        let runs = items.div_ceil(RUN_ITEMS);
-        // A small block gets more than a size class to grow in, or it would move at every insert.
-        let spare_bytes = (runs * MIN_GAP_BYTES).max(item_bytes.min(256) / 4);
-        array.block = Block::new(array.needed_bytes() + spare_bytes);
-        assert!(array.block.len() <= u16::MAX.into(), "a facility's routers fit 64 KiB");
-        let gap_bytes = (array.block.len() - array.needed_bytes()) / runs;
+        let (mut array, gap_bytes) = Self::with_room(items, (0..items).map(&len_of).sum());
         let mut at = 2 * (array.last_bound() + 1);
         let mut bounds = array.block.as_chunks_mut().0.iter_mut();
         let mut begin = |bytes| {
@@ -63,6 +54,19 @@ impl MiniArray {
         }
         begin(0);
         array
+    }
+
+    /// An array whose bounds are yet to be set, and the size for its gaps.
+    fn with_room(items: usize, item_bytes: usize) -> (Self, usize) {
+        let mut array =
+            Self { block: Block::default(), items: items as u16, item_bytes: item_bytes as u16 };
+        let runs = items.div_ceil(RUN_ITEMS);
+        // A small block gets more than a size class to grow in, or it would move at every insert.
+        let spare_bytes = (runs * MIN_GAP_BYTES).max(item_bytes.min(256) / 4);
+        array.block = Block::new(array.needed_bytes() + spare_bytes);
+        assert!(array.block.len() <= u16::MAX.into(), "a facility's routers fit 64 KiB");
+        let gap_bytes = (array.block.len() - array.needed_bytes()) / runs;
+        (array, gap_bytes)
     }
 
     /// The number of the bound at which the last gap ends.
@@ -145,27 +149,31 @@ impl MiniArray {
     #[cold]
     fn lay_out(&mut self) {
         let items = usize::from(self.items);
-        let mut moved = Self::new(items, |item| self.padded(item).1);
+        let (mut moved, gap_bytes) = Self::with_room(items, self.item_bytes.into());
+        let (mut at, last) = (2 * (self.last_bound() + 1), self.last_bound());
         for first in (0..items).step_by(RUN_ITEMS).map(bound_of) {
-            let run = &self.block[self.bound(first)..self.bound(self.gap_after(first))];
-            let start = moved.bound(first);
-            moved.block[start..start + run.len()].copy_from_slice(run);
+            let (gap, start) = (self.gap_after(first), self.bound(first));
+            let run = &self.block[start..self.bound(gap)];
+            moved.block[at..at + run.len()].copy_from_slice(run);
+            let bounds = moved.block.as_chunks_mut().0[first..=gap].iter_mut();
+            for (bound, &old) in bounds.zip(&self.block.as_chunks().0[first..=gap]) {
+                *bound = (u16::from_ne_bytes(old) - start as u16 + at as u16).to_ne_bytes();
+            }
+            at += run.len() + gap_bytes;
         }
+        moved.block.as_chunks_mut().0[last] = (at as u16).to_ne_bytes();
         *self = moved;
     }
 
     /// Starts loading the bounds of `item`, and the bytes around where it should be if all items
     /// were equally long, so that those need not wait for the bounds.
     #[inline(always)]
-    pub(super) fn prefetch(&self, item: usize) {
-        let (start, items) = (self.block.as_ptr(), usize::from(self.items));
-        prefetch(start.wrapping_add(2 * bound_of(item)));
-        let guess = 2 * items + (self.block.len() - 2 * items) * item / items;
-        for line in 0..4 {
-            prefetch(
-                start.wrapping_add(guess + line * LINE_BYTES).wrapping_sub(3 * LINE_BYTES / 2),
-            );
-        }
+    pub(super) fn prefetch(&self, item: usize, lines: impl Fetch) {
+        let (start, items) = (self.block.as_ptr(), u32::from(self.items));
+        lines.fetch(start.wrapping_add(2 * bound_of(item)), 1);
+        let guess = 2 * items + (self.block.len() as u32 - 2 * items) * item as u32 / items;
+        let first = start.wrapping_add(guess as usize).wrapping_sub(3 * LINE_BYTES / 2);
+        lines.fetch(first, 3 * LINE_BYTES + 1);
     }
 
     #[inline]

@@ -16,6 +16,7 @@
 
 mod backyard;
 mod bits;
+mod bookmark;
 mod cubby;
 mod dictionary;
 mod directory;
@@ -26,6 +27,7 @@ mod iter;
 pub(crate) mod keyless;
 mod kick_tree;
 mod leaf;
+mod leaf_packer;
 mod map;
 mod mini_array;
 mod options;
@@ -33,7 +35,6 @@ mod partition;
 mod parts;
 mod permutation;
 mod position;
-mod prefetch;
 mod rebuild;
 mod rotated;
 mod router;
@@ -43,6 +44,7 @@ mod table;
 mod tests;
 
 pub use backyard::{BackyardForm, BackyardMap};
+pub(crate) use bookmark::Bookmark;
 pub use dictionary::Dictionary;
 pub use iter::Iter;
 pub use map::KickMap;
@@ -51,8 +53,8 @@ pub use partition::PartitionMap;
 pub use rotated::{RotatedTrie, SuccinctTrie, TrieForm};
 pub use stats::Stats;
 
-/// The width of a [`KickMap::position`], and so of a [`KickMap::scan`] cursor.
-pub const POSITION_BITS: u32 = 44;
+/// The width of a key's position, and so of a [`KickMap::scan`] cursor.
+pub(crate) const POSITION_BITS: u32 = 44;
 
 /// A permuted key, called its hash, with its payload.
 #[derive(Clone, Copy, Debug, Default)]

@@ -8,8 +8,8 @@ use super::kick_tree::MAX_KICKS;
 /// use cubby::dict::{KickMap, Options};
 ///
 /// let options = Options::new(48, 16).kicks(2).seed(7);
-/// let (one, other) = (KickMap::with_options(options), KickMap::with_options(options));
-/// assert_eq!(one.position(1234), other.position(1234));
+/// let mut map = KickMap::with_options(options);
+/// assert_eq!(map.insert(1 << 47, 65_535), None);
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Options {
@@ -50,7 +50,7 @@ impl Options {
         self
     }
 
-    /// Fixes the permutation, and with it every key's position.
+    /// Fixes the permutation, and with it the order of a scan.
     ///
     /// By default each map draws its own at random. Whoever knows the seed can choose keys that
     /// crowd one leaf, and so does filling a map in the scan order of another with the same seed.

@@ -9,6 +9,7 @@ use super::Entry;
 use super::cubby::{Cubbies, Location, Slot};
 use super::facility::Facility;
 use super::geometry::{BARE_ROUTER_KEYS, Geometry, MAX_LEAVES, MAX_PAGES, MAX_SLOTS, Planner};
+use super::leaf_packer::LeafPacker;
 use super::options::Shape;
 use super::position::{Span, first_hash, position_of};
 use super::router::{MAX_ROUTES, Routers};
@@ -73,48 +74,48 @@ struct Away {
 }
 
 /// The keys of a facility, sorted to their leaves.
-#[derive(Default)]
 struct Sorted {
     /// For each leaf, how many keys it is home to.
-    counts: Vec<u16>,
+    counts: [u16; MAX_LEAVES],
     /// For each leaf, the entries that it holds.
-    leaves: Vec<[u16; MAX_SLOTS]>,
+    leaves: Box<[[u16; MAX_SLOTS]; MAX_LEAVES]>,
     away: Vec<Away>,
     /// Entries for which there is no room, in rising order.
     refused: Vec<usize>,
 }
 
+impl Default for Sorted {
+    fn default() -> Self {
+        let leaves = Box::new([[0; MAX_SLOTS]; MAX_LEAVES]);
+        Self { counts: [0; MAX_LEAVES], leaves, away: Vec::new(), refused: Vec::new() }
+    }
+}
+
 impl Sorted {
     fn sort(&mut self, geometry: Geometry, entries: &[Entry]) {
-        self.counts.clear();
-        self.counts.resize(geometry.leaves(), 0);
-        self.leaves.resize(geometry.leaves(), [0; MAX_SLOTS]);
+        self.counts.fill(0);
         self.away.clear();
         self.refused.clear();
-        let (counts, leaves) = (&mut self.counts[..], &mut self.leaves[..]);
-        for (index, entry) in entries.iter().enumerate().take(geometry.room()) {
-            let home = geometry.leaf_at(position_of(entry.hash, geometry.shape.key_bits));
-            let rank = usize::from(counts[home]);
+        let (leaves, room) = (&mut *self.leaves, geometry.room().min(entries.len()));
+        for (index, entry) in entries[..room].iter().enumerate() {
+            let home = geometry.leaf_at(position_of(entry.hash, geometry.shape.key_bits)) as u8;
+            let count = &mut self.counts[usize::from(home)];
+            let rank = usize::from(std::mem::replace(count, *count + 1));
             match rank.checked_sub(geometry.slots()) {
-                None => leaves[home][rank] = index as u16,
+                None => leaves[usize::from(home)][rank % MAX_SLOTS] = index as u16,
                 Some(route @ ..MAX_ROUTES) => {
-                    self.away.push(Away {
-                        entry: index as u16,
-                        home: home as u8,
-                        route: route as u8,
-                    });
+                    self.away.push(Away { entry: index as u16, home, route: route as u8 })
                 }
                 Some(_) => self.refused.push(index),
             }
-            counts[home] += 1;
         }
-        self.refused.extend(geometry.room()..entries.len());
+        self.refused.extend(room..entries.len());
     }
 
     /// Packs each leaf with its natives and then with guests; keys still left go to tier 1.
     fn pack(&mut self, entries: &[Entry], cubbies: &mut Cubbies) -> Routers {
         let geometry = cubbies.geometry;
-        let counts = self.counts.iter().map(|&count| usize::from(count));
+        let counts = self.counts[..geometry.leaves()].iter().map(|&count| usize::from(count));
         let mut routers = Routers::new(geometry.leaves(), |leaf| {
             usize::from(self.counts[leaf]).saturating_sub(geometry.slots())
         });
@@ -130,7 +131,7 @@ impl Sorted {
                 location,
             );
         };
-        let mut waiting = &self.away[..];
+        let (mut waiting, mut packer) = (&self.away[..], LeafPacker::new(geometry));
         for (leaf, count) in counts.enumerate().filter(|_| geometry.top_pages() > 0) {
             let natives = count.min(geometry.slots());
             let guests;
@@ -140,8 +141,8 @@ impl Sorted {
                 held[slot] = guest.entry;
                 route(guest, Location::top(leaf, slot));
             }
-            let slots = held.iter().map(|&entry| slot_of(entry, None));
-            cubbies.pack(leaf, natives, slots, guests.iter().map(|guest| guest.home));
+            let guest_homes = guests.iter().map(|guest| guest.home);
+            cubbies.set_leaf(leaf, packer.pack(entries, held, guest_homes));
         }
         for away in waiting {
             route(away, cubbies.push(slot_of(away.entry, Some(away.home))));
@@ -154,6 +155,8 @@ impl Sorted {
 #[derive(Default)]
 pub(super) struct Rebuild {
     entries: Vec<Entry>,
+    /// No entry comes before this position.
+    start: u64,
     pages: Vec<Page>,
     sorted: Sorted,
 }
@@ -171,14 +174,10 @@ impl Rebuild {
 
     /// Takes the keys and pages of `facility`, which must then be replaced.
     pub(super) fn drain(&mut self, facility: &mut Facility) {
-        facility.cubbies.prefetch_all();
         let first = self.entries.len();
+        self.start = if first == 0 { facility.start } else { self.start.min(facility.start) };
         self.entries.reserve_exact(facility.len());
-        self.entries.resize(first + facility.len(), Entry::default());
-        let mut free = self.entries[first..].iter_mut();
-        for leaf in 0..facility.geometry().leaves() {
-            facility.visit_leaf(leaf, |entry| *free.next().expect("as many keys as slots") = entry);
-        }
+        facility.append_entries(&mut self.entries);
         self.pages.extend(facility.cubbies.take_pages());
     }
 
@@ -193,7 +192,8 @@ impl Rebuild {
     ) -> Facility {
         let (planner, first_hash) =
             (Planner::new(shape, span), first_hash(span.start, shape.key_bits));
-        let first = self.move_back(|entry| entry.hash >= first_hash);
+        let is_high_half = span.start > self.start;
+        let first = if is_high_half { self.move_back(|entry| entry.hash >= first_hash) } else { 0 };
         // Each further round has fewer keys, and fewer leaves unless it is the last.
         let geometry = loop {
             let len = self.entries.len() - first;
@@ -216,13 +216,11 @@ impl Rebuild {
         let noise = entries.last().map_or(0, |entry| entry.hash as usize);
         let grow_at = next_growth(planner, &geometry, entries.len(), noise) as u32;
         self.entries.truncate(first);
-        Facility { routers, cubbies, start: span.start, grow_at }
+        Facility { stamp: 0, routers, cubbies, start: span.start, grow_at }
     }
 
     /// Moves the entries that are `chosen` behind the others, and returns where they begin.
     fn move_back(&mut self, chosen: impl Fn(&Entry) -> bool) -> usize {
-        // Entries come leaf by leaf, so that only one leaf's are out of place, and none is unless
-        // the facility is being split.
         let mut first = 0;
         for index in 0..self.entries.len() {
             if !chosen(&self.entries[index]) {

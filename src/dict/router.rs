@@ -11,6 +11,7 @@ use super::cubby::Location;
 use super::group::{GROUP_BYTES, Matches};
 use super::mini_array::MiniArray;
 use super::stats::count_probe;
+use crate::memory::Fetch;
 
 /// The most entries in a router. Random keys give it 4 on average, and never near this many.
 pub(super) const MAX_ROUTES: usize = 4 * GROUP_BYTES;
@@ -34,6 +35,13 @@ impl Router<'_> {
     pub(super) fn route(self, route: usize) -> (u8, Location) {
         let at = self.len * ROUTE_BYTES - 2 * (route + 1);
         (self.bytes[route], Location::from_bytes([self.bytes[at], self.bytes[at + 1]]))
+    }
+
+    #[inline(always)]
+    pub(super) fn routes(self) -> impl Iterator<Item = (u8, Location)> {
+        let (tags, locations) = self.bytes[..self.len * ROUTE_BYTES].split_at(self.len);
+        let locations = locations.as_chunks().0.iter().rev();
+        tags.iter().zip(locations).map(|(&tag, &bytes)| (tag, Location::from_bytes(bytes)))
     }
 
     /// The first answer that `check` gives for a location filed under `tag`.
@@ -111,8 +119,8 @@ impl Routers {
     }
 
     #[inline(always)]
-    pub(super) fn prefetch(&self, leaf: usize) {
-        self.0.prefetch(leaf);
+    pub(super) fn prefetch(&self, leaf: usize, lines: impl Fetch) {
+        self.0.prefetch(leaf, lines);
     }
 
     #[inline]

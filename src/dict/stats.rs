@@ -4,31 +4,17 @@ use std::f64::consts::{LN_2, TAU};
 
 use super::options::Shape;
 
-/// A summary of a [`KickMap`](super::KickMap). Counts of work start again when it empties.
+/// A summary of a [`KickMap`](super::KickMap).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Stats {
-    /// Keys in the map.
-    pub len: usize,
-    /// As [`KickMap::memory_bytes`](super::KickMap::memory_bytes).
-    pub memory_bytes: usize,
     /// Bits in all, not per key, beyond `log2 C(2^key_bits, len) + len * payload_bits`: the least
     /// that any dictionary needs.
     pub wasted_bits: f64,
-    /// Facilities, of a few thousand keys each.
-    pub facilities: usize,
     /// Keys in the overflow tree. There are none unless keys crowd a narrow range of positions.
     pub overflow_len: usize,
-    /// Tier rebuilds, without splits and merges.
+    /// Tier rebuilds, splits and merges of facilities. It starts again when the map empties.
     pub rebuilds: u64,
-    /// Facilities split in two.
-    pub splits: u64,
-    /// Pairs of facilities merged.
-    pub merges: u64,
-    /// Keys displaced by an insert or moved to fill a hole.
-    pub moves: u64,
-    /// Keys streamed by rebuilds, splits and merges.
-    pub rebuilt_keys: u64,
 }
 
 /// The information in `len` keys and their payloads, in bits, by Stirling's approximation.

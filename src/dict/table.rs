@@ -9,6 +9,7 @@ use super::geometry::MAX_DEPTH;
 use super::options::Shape;
 use super::position::{Span, first_hash, position_of};
 use super::rebuild::{Rebuild, Trend, must_shrink, split_len};
+use crate::memory::{Fetch, Now};
 
 /// A facility may not split the positions finer than one part for this many keys of the map. Random
 /// keys stay far from that; crowded ones would otherwise blow up the directory.
@@ -20,13 +21,15 @@ const OVERFLOW_ENTRY_BYTES: usize = 36;
 /// Random facilities that a sample tries before it takes the next that has keys.
 const SAMPLE_TRIES: usize = 4;
 
-/// Work done so far; see [`Stats`](super::Stats).
-#[derive(Clone, Copy, Default)]
+/// Work done so far. Tests hold it to its bounds.
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Work {
     pub(super) rebuilds: u64,
     pub(super) splits: u64,
     pub(super) merges: u64,
+    /// Keys displaced by an insert or moved to fill a hole.
     pub(super) moves: u64,
+    /// Keys streamed by rebuilds, splits and merges.
     pub(super) rebuilt_keys: u64,
 }
 
@@ -39,6 +42,7 @@ pub(super) struct Table {
     /// The newest key, which the next insert places while it waits for its own leaf to load.
     pub(super) waiting: Option<Entry>,
     shape: Shape,
+    last_stamp: u64,
     pub(super) len: usize,
     pub(super) facility_bytes: usize,
     pub(super) work: Work,
@@ -46,14 +50,18 @@ pub(super) struct Table {
 
 impl Table {
     pub(super) fn new(shape: Shape) -> Self {
-        let facility =
+        // A random start keeps the stamps of different maps apart. A new bookmark has zero.
+        let last_stamp = fastrand::u64(1..u64::MAX / 2);
+        let mut facility =
             Rebuild::with(|rebuild| rebuild.build(shape, Span::ALL, Trend::Growing, drop));
+        facility.stamp = last_stamp;
         Self {
             facility_bytes: facility.memory_bytes(),
             directory: Directory::new(facility),
             overflow: BTreeMap::new(),
             waiting: None,
             shape,
+            last_stamp,
             len: 0,
             work: Work::default(),
         }
@@ -73,31 +81,28 @@ impl Table {
         self.locate(hash)
     }
 
+    /// As `locate`, and starts loading all that a lookup may read.
     #[inline(always)]
-    pub(super) fn prefetch(&self, hash: u64) {
+    pub(super) fn prefetch(&self, hash: u64, lines: impl Fetch) -> (u64, usize) {
         let (position, home) = self.locate_cold(hash);
-        self.directory.get(position).prefetch(home);
-    }
-
-    /// As `locate`, and starts loading all that an insert or a remove touches.
-    #[inline(always)]
-    fn locate_for_change(&self, hash: u64) -> (u64, usize) {
-        let (position, home) = self.locate_cold(hash);
-        let facility = self.directory.get(position);
-        facility.prefetch(home);
-        facility.cubbies.prefetch_tail();
+        self.directory.get(position).prefetch(home, lines);
         (position, home)
     }
 
-    /// A `COLD` lookup asks for every line that it might read, so that the waits for them overlap.
+    /// The facility at `position`, with every bookmark into it outdated.
     #[inline(always)]
-    pub(super) fn get<const COLD: bool>(&self, hash: u64) -> Option<u64> {
-        let (position, home) = if COLD { self.locate_cold(hash) } else { self.locate(hash) };
+    pub(super) fn facility_to_change(&mut self, position: u64) -> &mut Facility {
+        self.last_stamp += 1;
+        let facility = self.directory.get_mut(position);
+        facility.stamp = self.last_stamp;
+        facility
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, hash: u64) -> Option<u64> {
+        let (position, home) = self.locate_cold(hash);
         let facility = self.directory.get(position);
-        if COLD {
-            facility.cubbies.leaf(home).inspect(|leaf| leaf.prefetch_bodies());
-            facility.routers.prefetch(home);
-        }
+        facility.prefetch_beyond_tags(home, Now);
         match facility.find_at_home(home, hash) {
             Some((_, payload)) => Some(payload),
             None => self.get_away(facility, home, hash),
@@ -106,34 +111,46 @@ impl Table {
 
     #[inline(never)]
     fn get_away(&self, facility: &Facility, home: usize, hash: u64) -> Option<u64> {
-        let routed = facility.find_away(home, hash).map(|(_, payload)| payload);
-        routed
-            .or_else(|| Some(self.waiting.filter(|entry| entry.hash == hash)?.payload))
-            .or_else(|| self.overflow.get(&hash).copied())
+        facility.find_away(home, hash).map(|(_, payload)| payload).or_else(|| self.get_aside(hash))
+    }
+
+    /// The payload of a key that is in no facility.
+    #[inline(always)]
+    pub(super) fn get_aside(&self, hash: u64) -> Option<u64> {
+        match self.waiting {
+            Some(entry) if entry.hash == hash => Some(entry.payload),
+            _ if self.overflow.is_empty() => None,
+            _ => self.overflow.get(&hash).copied(),
+        }
     }
 
     pub(super) fn insert(&mut self, entry: Entry) -> Option<u64> {
-        self.locate_for_change(entry.hash);
+        let (position, _) = self.prefetch(entry.hash, Now);
         if let Some(earlier) = self.waiting.take() {
             self.place(self.locate(earlier.hash), earlier);
         }
-        let replaced = self.update(entry);
+        let home = self.directory.get(position).geometry().leaf_at(position);
+        let replaced = self.update((position, home), entry);
         if replaced.is_none() {
+            self.directory.get(position).prefetch_insert(home);
             self.waiting = Some(entry);
             self.len += 1;
         }
         replaced
     }
 
-    pub(super) fn insert_absent(&mut self, entry: Entry) {
+    pub(super) fn insert_absent(&mut self, located: (u64, usize), entry: Entry) {
         self.len += 1;
-        self.place(self.locate(entry.hash), entry);
+        self.place(located, entry);
     }
 
     #[inline(always)]
-    pub(super) fn update(&mut self, Entry { hash, payload }: Entry) -> Option<u64> {
-        let (position, home) = self.locate(hash);
-        let facility = self.directory.get_mut(position);
+    pub(super) fn update(
+        &mut self,
+        (position, home): (u64, usize),
+        Entry { hash, payload }: Entry,
+    ) -> Option<u64> {
+        let facility = self.facility_to_change(position);
         let Some((location, old)) = facility.find(home, hash) else {
             let old = match &mut self.waiting {
                 Some(waiting) if waiting.hash == hash => &mut waiting.payload,
@@ -146,32 +163,36 @@ impl Table {
     }
 
     fn place(&mut self, (position, home): (u64, usize), entry: Entry) {
-        let facility = self.directory.get_mut(position);
-        self.facility_bytes -= facility.memory_bytes();
-        match facility.insert(home, entry) {
+        let facility = self.facility_to_change(position);
+        let old_bytes = facility.memory_bytes();
+        let kicks = facility.insert(home, entry);
+        let (bytes, is_due) =
+            (facility.memory_bytes(), facility.len() >= facility.grow_at as usize);
+        self.facility_bytes = self.facility_bytes + bytes - old_bytes;
+        match kicks {
             Some(kicks) => self.work.moves += u64::from(kicks),
             None => _ = self.overflow.insert(entry.hash, entry.payload),
         }
-        self.facility_bytes += facility.memory_bytes();
-        if facility.len() >= facility.grow_at as usize {
+        if is_due {
             self.grow(position);
         }
         self.directory.step();
     }
 
     pub(super) fn remove(&mut self, hash: u64) -> Option<u64> {
-        let (position, home) = self.locate_for_change(hash);
-        let facility = self.directory.get_mut(position);
-
+        let (position, home) = self.prefetch(hash, Now);
+        let facility = self.facility_to_change(position);
+        facility.cubbies.prefetch_tail(Now);
         let Some((location, payload)) = facility.find(home, hash) else {
             let waiting = self.waiting.take_if(|entry| entry.hash == hash);
             let payload =
                 waiting.map(|entry| entry.payload).or_else(|| self.overflow.remove(&hash));
             return payload.inspect(|_| self.len -= 1);
         };
-        self.facility_bytes -= facility.memory_bytes();
-        self.work.moves += u64::from(facility.remove(home, location));
-        self.facility_bytes += facility.memory_bytes();
+        let old_bytes = facility.memory_bytes();
+        let (moves, bytes) = (facility.remove(home, location), facility.memory_bytes());
+        self.facility_bytes = self.facility_bytes + bytes - old_bytes;
+        self.work.moves += u64::from(moves);
         self.len -= 1;
         if self.should_merge(position, merge_len(self.directory.get(position))) {
             self.merge(position);
@@ -255,9 +276,11 @@ impl Table {
     }
 
     fn build(&mut self, rebuild: &mut Rebuild, span: Span, trend: Trend) -> Facility {
-        let facility = rebuild.build(self.shape, span, trend, |entry| {
+        let mut facility = rebuild.build(self.shape, span, trend, |entry| {
             self.overflow.insert(entry.hash, entry.payload);
         });
+        self.last_stamp += 1;
+        facility.stamp = self.last_stamp;
         self.facility_bytes += facility.memory_bytes();
         facility
     }

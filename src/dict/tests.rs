@@ -10,7 +10,12 @@ use super::permutation::Permutation;
 use super::position::position_of;
 use super::router::MAX_ROUTES;
 use super::stats::PROBES;
-use super::{KickMap, Options, POSITION_BITS};
+use super::table::Work;
+use super::{Bookmark, KickMap, Options, POSITION_BITS};
+
+fn work(map: &KickMap) -> Work {
+    map.table.as_ref().map_or_else(Work::default, |table| table.work)
+}
 
 /// Checks every structural invariant, and the accounting.
 fn check_invariants(map: &KickMap) {
@@ -53,7 +58,7 @@ fn check_invariants(map: &KickMap) {
     }
     assert_eq!(len + table.overflow.len() + table.waiting.iter().len(), map.len());
     assert_eq!(bytes, table.facility_bytes);
-    assert_eq!(facilities, map.stats().facilities);
+    assert_eq!(facilities, table.directory.facilities());
 }
 
 /// A map and its model, changed together.
@@ -81,17 +86,17 @@ impl Pair {
     }
 
     fn insert(&mut self, key: u64) {
-        let (payload, moves) = (self.any_payload(), self.map.stats().moves);
+        let (payload, moves) = (self.any_payload(), work(&self.map).moves);
         let replaced = self.model.insert(key, payload);
         assert_eq!(self.map.insert(key, payload), replaced);
-        assert!(self.map.stats().moves - moves <= self.options.shape.kicks.into());
+        assert!(work(&self.map).moves - moves <= self.options.shape.kicks.into());
         self.keys.extend(replaced.is_none().then_some(key));
     }
 
     fn remove_nth(&mut self, index: usize) {
-        let (key, moves) = (self.keys.swap_remove(index), self.map.stats().moves);
+        let (key, moves) = (self.keys.swap_remove(index), work(&self.map).moves);
         assert_eq!(self.map.remove(key), self.model.remove(&key));
-        assert!(self.map.stats().moves <= moves + 2);
+        assert!(work(&self.map).moves <= moves + 2);
     }
 
     /// One random operation, which is an insert `insert_percent` times in 100.
@@ -183,6 +188,42 @@ fn matches_the_model_at_every_width() {
         let options = Options::new(key_bits, (key_bits * 23) % 65).kicks(key_bits % 4 + 1);
         live_through(options.seed(key_bits.into()), 700.min(mask(key_bits) / 2 + 1) as usize);
     }
+}
+
+#[test]
+fn bookmarks_stay_true_through_changes_and_from_map_to_map() {
+    let permutation = Permutation::new(64, 16);
+    let mut pairs = [16, 17].map(|seed| Pair::new(Options::new(64, 20).seed(seed)));
+    // Half of them crowd one leaf of the first map, so that some overflow.
+    let keys = (0..600).map(|i| if i % 2 == 0 { permutation.invert(i << 8) } else { i });
+    let marked: Vec<_> = keys.map(|key| (key, Bookmark::default())).collect();
+    let mut rng = Rng::with_seed(18);
+    for round in 0..30_000 {
+        let pair = &mut pairs[usize::from(rng.u8(..8) == 0)];
+        pair.step(if round < 18_000 { 95 } else { 5 });
+        let (key, mark) = &marked[rng.usize(..marked.len())];
+        for _ in 0..3 {
+            let (expected, payload) = (pair.model.get(key).copied(), pair.any_payload());
+            match rng.u8(..8) {
+                0..2 => pair.map.begin_lookup(*key, mark),
+                2 => pair.insert(*key),
+                roll => {
+                    assert_eq!(pair.map.get_marked(*key, mark), expected);
+                    match (expected, roll) {
+                        (_, 3..6) => continue,
+                        (Some(_), _) => pair.map.update_marked(*key, payload, mark),
+                        (None, _) => {
+                            pair.map.insert_absent(*key, payload, mark);
+                            pair.keys.push(*key);
+                        }
+                    }
+                    pair.model.insert(*key, payload);
+                }
+            }
+        }
+    }
+    assert!(pairs[0].map.stats().rebuilds > 20);
+    pairs.iter_mut().for_each(Pair::check);
 }
 
 #[test]
@@ -282,7 +323,7 @@ fn a_scan_sees_each_lasting_key_once_across_resizes() {
         }
     }
     assert!((0..2000).all(|key| seen.contains(&key)));
-    assert!(map.stats().splits >= 3 && map.stats().merges >= 3);
+    assert!(work(&map).splits >= 3 && work(&map).merges >= 3);
 }
 
 #[test]
@@ -307,16 +348,16 @@ fn work_and_waste_do_not_grow_with_the_map() {
     let mut map = KickMap::with_options(Options::new(64, 32).seed(11));
     for len in [10_000, 40_000, 160_000] {
         for key in map.len() as u64..len {
-            let before = map.stats();
+            let before = work(&map);
             map.insert(key, 0);
-            assert!(map.stats().rebuilt_keys - before.rebuilt_keys <= 8500);
+            assert!(work(&map).rebuilt_keys - before.rebuilt_keys <= 8500);
         }
         let (most, mean) = probes(&map, (0..len).step_by(len as usize / 5000));
         assert!(most <= 7 && mean < 2.4, "hits at {len}: {most}, {mean}");
         let (most, mean) = probes(&map, len..len + 5000);
         assert!(most <= 7 && mean < 2.4, "misses at {len}: {most}, {mean}");
-        let stats = map.stats();
-        assert!(stats.moves < len && stats.rebuilt_keys < 10 * len, "{stats:?}");
+        let (work, stats) = (work(&map), map.stats());
+        assert!(work.moves < len && work.rebuilt_keys < 10 * len, "{work:?}");
         assert!(stats.wasted_bits < 11.0 * len as f64, "{stats:?}");
     }
 }
@@ -325,13 +366,13 @@ fn work_and_waste_do_not_grow_with_the_map() {
 fn hovering_at_any_size_seldom_rebuilds() {
     let mut map = KickMap::with_options(Options::new(64, 44).seed(12));
     for key in 0..9000 {
-        let before = map.stats();
+        let before = work(&map);
         for _ in 0..2 {
             map.insert(key, 0);
             map.remove(key);
         }
         map.insert(key, 0);
-        let after = map.stats();
+        let after = work(&map);
         assert!(
             after.rebuilds + after.splits + after.merges <= before.rebuilds + before.splits + 1
         );

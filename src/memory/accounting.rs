@@ -16,7 +16,7 @@ static GENERAL_PEAK_SINCE_TRIM: AtomicUsize = AtomicUsize::new(0);
 ///
 /// ```
 /// #[global_allocator]
-/// static ALLOCATOR: cubby::memory::CountingAllocator = cubby::memory::CountingAllocator;
+/// static ALLOCATOR: cubby::CountingAllocator = cubby::CountingAllocator;
 /// ```
 pub struct CountingAllocator;
 
@@ -97,9 +97,7 @@ pub(crate) fn release_spare() {
 
 /// Gives free memory back unless it is likely to be wanted again. Call it a few times a second.
 pub(crate) fn release_spare_if_idle() {
-    if pool::was_idle() {
-        pool::release_spares();
-    }
+    pool::release_spares_if_idle();
     let general_bytes = GENERAL_BYTES.load(Relaxed);
     if GENERAL_PEAK_SINCE_TRIM.load(Relaxed) > general_bytes + general_bytes / 8 + TRIM_AFTER_BYTES
     {
@@ -115,7 +113,7 @@ pub(crate) fn trim_general_heap() {
 
 /// The process's resident memory as the kernel reports it, without mapped files such as its code.
 /// Zero where there is no `/proc`.
-pub fn resident_bytes() -> usize {
+pub(crate) fn resident_bytes() -> usize {
     status_bytes("RssAnon:")
 }
 

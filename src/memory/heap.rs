@@ -4,9 +4,9 @@
 //! *draining*, and the owner, who alone knows where the handles are, passes each one to
 //! [`Heap::relocate`].
 
-use super::prefetch;
 use super::size_class::{CELL_INDEX_BITS, MAX_CELLS, SizeClass};
 use super::slab::{DRAINING, NO_SLAB, Slab};
+use super::{Fetch, Soon};
 
 const SLABS_PER_PLANNING_STEP: usize = 64;
 
@@ -125,16 +125,12 @@ impl Heap {
     /// Starts loading a record, up to about `max_bytes` of it.
     #[inline]
     pub(crate) fn prefetch(&self, handle: Handle, max_bytes: usize) {
-        const LINE_BYTES: usize = 64;
         let cell = self.slabs[handle.slab()].cell(handle.cell());
-        let last = cell.len().min(max_bytes) - 1;
-        (0..last)
-            .step_by(LINE_BYTES)
-            .chain([last])
-            .for_each(|at| prefetch(cell.as_ptr().wrapping_add(at)));
+        Soon.fetch(cell.as_ptr(), cell.len().min(max_bytes));
     }
 
     /// What one record occupies.
+    #[inline]
     pub(crate) fn cell_bytes(&self, handle: Handle) -> usize {
         self.slabs[handle.slab()].cell(handle.cell()).len()
     }

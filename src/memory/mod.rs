@@ -13,6 +13,7 @@ mod block;
 mod ceiling;
 mod chunk;
 mod collapser;
+mod fetch;
 mod heap;
 mod os;
 mod pages;
@@ -20,14 +21,15 @@ mod pool;
 mod size_class;
 mod slab;
 
-pub use accounting::{CountingAllocator, resident_bytes};
+pub use accounting::CountingAllocator;
 pub(crate) use accounting::{
-    release_spare, release_spare_if_idle, trim_general_heap, unmanaged_bytes, usage,
+    release_spare, release_spare_if_idle, resident_bytes, trim_general_heap, unmanaged_bytes, usage,
 };
 pub(crate) use block::Block;
 pub(crate) use ceiling::{container_limit_bytes, obtainable_bytes};
+pub(crate) use fetch::{Fetch, LINE_BYTES, LONG_COPY_BYTES, Now, Soon, in_pieces};
 pub(crate) use heap::{Handle, Heap};
-pub(crate) use os::{machine_bytes, prefetch};
+pub(crate) use os::machine_bytes;
 pub(crate) use pages::Page;
 pub(crate) use pool::release_some_spare;
 

@@ -1,4 +1,4 @@
-//! The system calls and processor hints under the pool.
+//! The system calls under the pool.
 #![allow(unsafe_code)]
 
 use std::alloc::{Layout, handle_alloc_error};
@@ -70,18 +70,14 @@ pub(super) enum Backing {
     Small,
     /// A huge page at the first touch.
     Huge,
-    /// A huge page now, in place of the small ones that hold the contents. Only after `Huge`.
-    Collapsed,
 }
 
 /// Asks for a kind of backing. A kernel that declines only costs speed.
 #[cfg(target_os = "linux")]
 pub(super) fn back_with(start: usize, bytes: usize, backing: Backing) {
-    const MADV_COLLAPSE: libc::c_int = 25;
     let advice = match backing {
         Backing::Small => libc::MADV_NOHUGEPAGE,
         Backing::Huge => libc::MADV_HUGEPAGE,
-        Backing::Collapsed => MADV_COLLAPSE,
     };
     // SAFETY: none of this advice changes what any address holds.
     unsafe { libc::madvise(start as *mut _, bytes, advice) };
@@ -89,6 +85,21 @@ pub(super) fn back_with(start: usize, bytes: usize, backing: Backing) {
 
 #[cfg(not(target_os = "linux"))]
 pub(super) fn back_with(_start: usize, _bytes: usize, _backing: Backing) {}
+
+/// Moves a range with [`Backing::Huge`] into a huge page now. False if it is worth trying again,
+/// as when a small page is still on its way into the kernel's lists.
+#[cfg(target_os = "linux")]
+pub(super) fn collapse(start: usize, bytes: usize) -> bool {
+    const MADV_COLLAPSE: libc::c_int = 25;
+    // SAFETY: the advice does not change what any address holds.
+    let status = unsafe { libc::madvise(start as *mut _, bytes, MADV_COLLAPSE) };
+    status == 0 || std::io::Error::last_os_error().kind() != std::io::ErrorKind::WouldBlock
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn collapse(_start: usize, _bytes: usize) -> bool {
+    true
+}
 
 /// Has the C allocator give its free pages back.
 pub(super) fn trim_general_heap() {
@@ -114,22 +125,4 @@ pub(super) fn mapping_limits_bytes() -> [Option<usize>; 2] {
         unsafe { libc::getrlimit(resource, &mut limit) };
         (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur as usize)
     })
-}
-
-/// Starts loading the cache line at `address`, which need not be valid.
-#[inline(always)]
-pub(crate) fn prefetch(address: *const u8) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch never faults, and SSE is part of x86-64.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(address.cast());
-    }
-    #[cfg(target_arch = "aarch64")]
-    // SAFETY: a prefetch never faults and changes no register.
-    unsafe {
-        std::arch::asm!("prfm pldl1keep, [{0}]", in(reg) address, options(nostack, readonly, preserves_flags));
-    }
-    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-    let _ = address;
 }

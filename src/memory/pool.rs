@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::PAGE_BYTES;
-use super::chunk::{CHUNK_BYTES, CHUNK_PAGES, Chunk, PageSet};
+use super::chunk::{CHUNK_BYTES, CHUNK_PAGES, Chunk};
 use super::collapser::collapse_soon;
 use super::os::{self, Backing};
 
@@ -22,26 +22,51 @@ const MAX_RUN_PAGES: usize = 256;
 const ARENA_CHUNKS: usize = 16;
 /// A chunk with no more free pages than this counts as full.
 const FULL_CHUNK_FREE_PAGES: usize = 4;
+/// So does one with up to this many, if they are too few for the runs that are being taken. A huge
+/// page is not broken up for so few, unless memory is short.
+const MAX_SLACK_PAGES: usize = 16;
 /// From this size on, a new chunk starts as a huge page: its unused part no longer matters.
 const LARGE_POOL_PAGES: usize = 256 * CHUNK_PAGES;
 /// So does one that follows the last this soon: it will be full in a moment, and collapsing it then
-/// would copy all of it.
-const SURGE_CHUNK_TIME: Duration = Duration::from_millis(20);
+/// would copy all of it. When the surge ends, the unused part goes back.
+const SURGE_CHUNK_TIME: Duration = Duration::from_millis(200);
 const MIN_SURGE_POOL_PAGES: usize = 8 * CHUNK_PAGES;
 const MIN_SPARE_PAGES: usize = 256;
 /// Spares may reach this fraction of the pages in use.
-const SPARE_DIVISOR: usize = 64;
+const SPARE_DIVISOR: usize = 128;
 
 static POOL: Mutex<Pool> = Mutex::new(Pool::new());
 static USED_PAGES: AtomicUsize = AtomicUsize::new(0);
 static SPARE_PAGES: AtomicUsize = AtomicUsize::new(0);
+
+/// What it costs to give a chunk's spares back, the most first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Spares {
+    Slack,
+    InHugePage,
+    InSmallPages,
+}
+
+impl Spares {
+    fn of(chunk: &Chunk) -> Option<Self> {
+        match (chunk.spare_pages(), chunk.is_huge()) {
+            (0, _) => None,
+            (..=MAX_SLACK_PAGES, true) => Some(Self::Slack),
+            (_, true) => Some(Self::InHugePage),
+            (_, false) => Some(Self::InSmallPages),
+        }
+    }
+}
 
 struct Pool {
     /// By address.
     chunks: BTreeMap<usize, Chunk>,
     /// The longest free run and the address of each chunk that has one.
     by_room: BTreeSet<(usize, usize)>,
-    with_spares: BTreeSet<usize>,
+    /// The chunks that have spares, the first to give them up last.
+    with_spares: BTreeSet<(Spares, usize)>,
+    /// The spares that are not [`Spares::Slack`].
+    loose_pages: usize,
     taken_since_idle_check: bool,
     last_chunk_opened: Option<Instant>,
     is_surging: bool,
@@ -53,6 +78,7 @@ impl Pool {
             chunks: BTreeMap::new(),
             by_room: BTreeSet::new(),
             with_spares: BTreeSet::new(),
+            loose_pages: 0,
             taken_since_idle_check: false,
             last_chunk_opened: None,
             is_surging: false,
@@ -62,20 +88,21 @@ impl Pool {
     /// Changes one chunk and keeps the indexes and the count of spares in step.
     fn edit<R>(&mut self, address: usize, change: impl FnOnce(&mut Chunk) -> R) -> R {
         let chunk = self.chunks.get_mut(&address).expect("the address is a chunk's");
-        let (old_room, old_spares) = (chunk.longest_free_run(), chunk.spare.count());
+        let state =
+            |chunk: &Chunk| (chunk.longest_free_run(), chunk.spare_pages(), Spares::of(chunk));
+        let (old_room, old_spares, old_kind) = state(chunk);
         let result = change(chunk);
-        let (room, spares) = (chunk.longest_free_run(), chunk.spare.count());
+        let (room, spares, kind) = state(chunk);
         if room != old_room {
             self.by_room.remove(&(old_room, address));
-            if room > 0 {
-                self.by_room.insert((room, address));
-            }
+            self.by_room.extend((room > 0).then_some((room, address)));
         }
-        if spares == 0 {
-            self.with_spares.remove(&address);
-        } else {
-            self.with_spares.insert(address);
+        if kind != old_kind {
+            old_kind.inspect(|&kind| _ = self.with_spares.remove(&(kind, address)));
+            self.with_spares.extend(kind.map(|kind| (kind, address)));
         }
+        let loose = |kind, spares| if kind == Some(Spares::Slack) { 0 } else { spares };
+        self.loose_pages = self.loose_pages + loose(kind, spares) - loose(old_kind, old_spares);
         SPARE_PAGES.store(SPARE_PAGES.load(Relaxed) + spares - old_spares, Relaxed);
         result
     }
@@ -112,37 +139,34 @@ impl Pool {
         self.edit(address, |chunk| {
             if starts_huge {
                 os::back_with(address, CHUNK_BYTES, Backing::Huge);
-                (chunk.huge, chunk.spare) = (true, PageSet::ALL);
+                chunk.become_huge();
             }
             let first = chunk.take(pages).expect("the chunk has room");
-            let filled = !chunk.huge && chunk.free.count() <= FULL_CHUNK_FREE_PAGES;
+            let slack_pages = (pages - 1).clamp(FULL_CHUNK_FREE_PAGES, MAX_SLACK_PAGES);
+            let filled = !chunk.is_huge() && chunk.free_pages() <= slack_pages;
             if filled {
                 os::back_with(address, CHUNK_BYTES, Backing::Huge);
-                (chunk.huge, chunk.spare) = (true, chunk.free);
+                chunk.become_huge();
             }
             (address + first * PAGE_BYTES, filled)
         })
     }
 
-    /// Gives one chunk's spares back to the kernel. False if there are none.
-    fn release_some(&mut self) -> bool {
-        let Some(&address) = self.with_spares.last() else {
-            return false;
+    /// Gives one chunk's spares back to the kernel, if any are of the kind `least` or cheaper.
+    fn release_some(&mut self, least: Spares) {
+        let Some(&(_, address)) = self.with_spares.last().filter(|(kind, _)| *kind >= least) else {
+            return;
         };
         self.is_surging = false;
         self.edit(address, |chunk| {
-            if std::mem::take(&mut chunk.huge) {
+            if chunk.is_huge() {
                 os::back_with(address, CHUNK_BYTES, Backing::Small);
             }
-            let spare = std::mem::take(&mut chunk.spare);
-            let has_spares =
-                |run: &std::ops::Range<usize>| spare.runs().any(|s| run.contains(&s.start));
-            for run in chunk.free.runs().filter(has_spares) {
+            for run in chunk.shed_spares() {
                 // SAFETY: the pages are free, and the pool's lock keeps them so.
                 unsafe { os::discard(address + run.start * PAGE_BYTES, run.len() * PAGE_BYTES) };
             }
         });
-        true
     }
 }
 
@@ -172,8 +196,8 @@ pub(super) unsafe fn free(start: NonNull<u8>, pages: usize) {
     let mut pool = POOL.lock();
     pool.edit(address - address % CHUNK_BYTES, |chunk| chunk.put_back(first..first + pages));
     let surge_pages = if pool.is_surging { CHUNK_PAGES } else { 0 };
-    if SPARE_PAGES.load(Relaxed) > MIN_SPARE_PAGES + used / SPARE_DIVISOR + surge_pages {
-        pool.release_some();
+    if pool.loose_pages > MIN_SPARE_PAGES + used / SPARE_DIVISOR + surge_pages {
+        pool.release_some(Spares::InHugePage);
     }
 }
 
@@ -193,22 +217,36 @@ pub(super) unsafe fn try_resize(
     })
 }
 
-/// Gives every spare page back, holding the lock for one chunk at a time.
+/// Holds the lock for one chunk at a time.
+fn release_all(least: Spares) {
+    let chunks = POOL.lock().with_spares.range((least, 0)..).count();
+    (0..chunks).for_each(|_| POOL.lock().release_some(least));
+}
+
+/// Gives every spare page back.
 pub(super) fn release_spares() {
-    let chunks = POOL.lock().with_spares.len();
-    for _ in 0..chunks {
-        POOL.lock().release_some();
-    }
+    release_all(Spares::Slack);
 }
 
 /// Gives one chunk's spare pages back.
 pub(crate) fn release_some_spare() {
-    POOL.lock().release_some();
+    POOL.lock().release_some(Spares::Slack);
 }
 
-/// Whether nothing was allocated since the last call.
-pub(super) fn was_idle() -> bool {
-    !std::mem::take(&mut POOL.lock().taken_since_idle_check)
+/// Gives the loose spares back, if a surge has ended or nothing was allocated since the last call.
+pub(super) fn release_spares_if_idle() {
+    let mut pool = POOL.lock();
+    let is_calm = pool.last_chunk_opened.is_some_and(|opened| opened.elapsed() > SURGE_CHUNK_TIME);
+    let was_idle = !std::mem::take(&mut pool.taken_since_idle_check);
+    if was_idle || is_calm && std::mem::take(&mut pool.is_surging) {
+        drop(pool);
+        release_all(Spares::InHugePage);
+    }
+}
+
+/// Whether the chunk at `address` is still meant to be a huge page.
+pub(super) fn is_huge(address: usize) -> bool {
+    POOL.lock().chunks[&address].is_huge()
 }
 
 #[inline]

@@ -289,6 +289,7 @@ pub(crate) fn encode_request(out: &mut Vec<u8>, args: &[impl AsRef<[u8]>]) {
     args.iter().for_each(|arg| push_bulk(out, arg.as_ref()));
 }
 
+#[inline(always)]
 fn push_header(out: &mut Vec<u8>, kind: u8, len: usize) {
     let digit = |value: usize| b'0' + value as u8;
     match len {
@@ -308,8 +309,16 @@ fn push_bulk(out: &mut Vec<u8>, value: &[u8]) {
     // Room for all of it at once, or the line ending would double a buffer that the value just fit.
     out.reserve(value.len() + FRAME_BYTES);
     push_header(out, b'$', value.len());
-    out.extend_from_slice(value);
+    match value.len() {
+        ..memory::LONG_COPY_BYTES => out.extend_from_slice(value),
+        _ => push_long(out, value),
+    }
     out.extend_from_slice(b"\r\n");
+}
+
+#[inline(never)]
+fn push_long(out: &mut Vec<u8>, value: &[u8]) {
+    memory::in_pieces(value.as_ptr(), value.len(), |piece| out.extend_from_slice(&value[piece]));
 }
 
 #[cfg(test)]

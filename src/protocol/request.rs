@@ -95,7 +95,7 @@ impl RequestReader {
         while self.queued() < wanted {
             let advanced = match (self.missing_args, self.bytes.get(self.position)) {
                 (_, None) => false,
-                (0, Some(b'*')) => self.parse_whole(limits) || self.parse_count(limits)?,
+                (0, Some(b'*')) => self.parse_whole(limits, wanted) || self.parse_count(limits)?,
                 (0, Some(_)) => self.parse_inline()?,
                 (_, Some(b'$')) => self.parse_bulk(limits)?,
                 (_, Some(&other)) => return Err(ProtocolError::NotBulk(other.into())),
@@ -119,7 +119,7 @@ impl RequestReader {
 
     /// The arguments of the request at `index` in the queue.
     #[inline]
-    pub(crate) fn args(&self, index: usize) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn args(&self, index: usize) -> impl ExactSizeIterator<Item = &[u8]> {
         let spans = &self.spans[self.requests[self.served + index].clone()];
         spans.iter().map(|span| &self.bytes[span.clone()])
     }
@@ -194,31 +194,24 @@ impl RequestReader {
         self.searched = 0;
     }
 
-    /// Takes a request in one go if it is all there and its parts are short, as most are.
+    /// Takes requests in one go each while they are all there and well formed, as most are.
     #[inline]
-    fn parse_whole(&mut self, limits: Limits) -> bool {
-        let (bytes, spans, first) =
-            (&self.bytes[..], &mut self.spans, self.requests.last().map_or(0, |last| last.end));
-        let mut take_args = || {
-            let (count, mut at) =
-                short_header(bytes, self.position, b'*').filter(|_| limits.authenticated)?;
-            for _ in 0..count {
-                let (len, start) = short_header(bytes, at, b'$')?;
-                at = start + len + 2;
-                (len <= limits.max_bulk_bytes && bytes.get(at - 2..at)? == b"\r\n").then_some(())?;
-                spans.push(start..start + len);
-            }
-            Some(at)
-        };
-        let end = take_args();
-        match end {
-            Some(end) => {
-                self.finish_request();
-                self.advance_to(end);
-            }
-            None => self.spans.truncate(first),
+    fn parse_whole(&mut self, limits: Limits, wanted: usize) -> bool {
+        let (bytes, mut at) = (&self.bytes[..], self.position);
+        while limits.authenticated && self.queued() < wanted {
+            let first = self.spans.len();
+            let Some(end) = whole_request(bytes, at, limits.max_bulk_bytes, &mut self.spans) else {
+                self.spans.truncate(first);
+                break;
+            };
+            self.requests.push(first..self.spans.len());
+            at = end;
         }
-        end.is_some()
+        let advanced = at != self.position;
+        if advanced {
+            self.advance_to(at);
+        }
+        advanced
     }
 
     fn parse_count(&mut self, limits: Limits) -> Result<bool, ProtocolError> {
@@ -311,20 +304,37 @@ impl RequestReader {
     }
 }
 
-/// Reads a header line of up to three digits: the number, and the position after the line.
+/// Adds the arguments of the request at `at` to `spans`, and returns its end.
+#[inline(always)]
+fn whole_request(
+    bytes: &[u8],
+    at: usize,
+    max_bulk_bytes: usize,
+    spans: &mut Vec<Range<usize>>,
+) -> Option<usize> {
+    let (count, mut at) = short_header(bytes, at, b'*')?;
+    for _ in 0..count {
+        let (len, start) = short_header(bytes, at, b'$')?;
+        at = start + len + 2;
+        (len <= max_bulk_bytes && bytes.get(at - 2..at)? == b"\r\n").then_some(())?;
+        spans.push(start..start + len);
+    }
+    Some(at)
+}
+
+/// Reads a header line with a number from 1 to 9999: the number, and the position after the line.
 #[inline(always)]
 fn short_header(bytes: &[u8], at: usize, kind: u8) -> Option<(usize, usize)> {
-    let digit = |byte: u8| usize::from(byte - b'0');
-    let (&first, line) = bytes.get(at..)?.split_first_chunk::<6>()?.0.split_first()?;
-    match *line {
-        _ if first != kind => None,
-        [a @ b'0'..=b'9', b'\r', b'\n', ..] => Some((digit(a), at + 4)),
-        [a @ b'1'..=b'9', b @ b'0'..=b'9', b'\r', b'\n', _] => {
-            Some((digit(a) * 10 + digit(b), at + 5))
-        }
-        [a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', b'\r', b'\n'] => {
-            Some((digit(a) * 100 + digit(b) * 10 + digit(c), at + 6))
-        }
-        _ => None,
+    let line: &[u8; 7] = bytes.get(at..)?.first_chunk()?;
+    let mut number = usize::from(line[1].wrapping_sub(b'0'));
+    if line[0] != kind || !(1..=9).contains(&number) {
+        return None;
     }
+    for end in 2..=5 {
+        if line[end..end + 2] == *b"\r\n" {
+            return Some((number, at + end + 2));
+        }
+        number = number * 10 + usize::from(Some(line[end].wrapping_sub(b'0')).filter(|&d| d <= 9)?);
+    }
+    None
 }

@@ -10,9 +10,9 @@ use crate::memory;
 
 const TICK: Duration = Duration::from_millis(100);
 /// How long one round of the store's maintenance may take.
-const BUDGET: Duration = Duration::from_millis(1);
+const BUDGET: Duration = Duration::from_micros(300);
 /// The rest between rounds while there is a backlog, which so gets a third of a core.
-const BACKLOG_REST: Duration = Duration::from_millis(2);
+const BACKLOG_REST: Duration = Duration::from_micros(600);
 
 /// The running thread. It ends when the server is stopping; dropping this waits for that.
 pub(super) struct Housekeeping(Option<JoinHandle<()>>);

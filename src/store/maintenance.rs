@@ -10,6 +10,12 @@ use crate::memory;
 
 /// A heap is compacted once this fraction of it has become holes, and shared blocks likewise.
 const HOLE_DIVISOR: usize = 32;
+/// In the background, a partition that is being emptied waits for this fraction instead. Sweeps
+/// would otherwise follow one another, and move records that are about to go.
+const EMPTYING_HOLE_DIVISOR: usize = 3;
+/// It is being emptied if it has lost this fraction of its keys within this time.
+const EMPTYING_KEYS_DIVISOR: usize = 512;
+const EMPTYING_WINDOW_MS: u64 = 250;
 const MIN_UNUSED_SHELF_BYTES: usize = 512 << 10;
 /// Each step handles about one leaf of the dictionary.
 const KEYS_PER_STEP: usize = 32;
@@ -32,6 +38,25 @@ pub(super) struct Tidying {
     settled_shelf_bytes: AtomicUsize,
     /// The shards that have yet to start on the current repacking.
     shards_to_repack: AtomicU64,
+}
+
+/// Whether a partition is losing keys fast.
+#[derive(Default)]
+pub(super) struct Trend {
+    counted_ms: u64,
+    keys: usize,
+    is_emptying: bool,
+}
+
+impl Trend {
+    fn note(&mut self, keys: usize, now_ms: u64) {
+        let elapsed_ms = now_ms.abs_diff(self.counted_ms);
+        if elapsed_ms >= EMPTYING_WINDOW_MS {
+            let is_emptying = elapsed_ms < 2 * EMPTYING_WINDOW_MS
+                && keys < self.keys - self.keys / EMPTYING_KEYS_DIVISOR;
+            *self = Self { counted_ms: now_ms, keys, is_emptying };
+        }
+    }
 }
 
 /// How far a partition has come in moving its blocks off sparse shelves.
@@ -77,7 +102,7 @@ impl Store {
         self.tidying.consider_repacking();
         set_bits(self.tidying.sparse_shards.load(Relaxed))
             .take_while(|&shard| shard < self.shard_count())
-            .find_map(|shard| self.tidying.compact_some(&mut *self.try_lock_shard(shard)?))
+            .find_map(|shard| self.tidying.compact_some(&mut *self.try_lock_shard(shard)?, true))
     }
 }
 
@@ -102,21 +127,24 @@ impl Tidying {
 
     /// A few steps in each of a shard's partitions. Returns the bytes that they stand to free, or
     /// `None` if there was nothing to do.
-    fn compact_some(&self, shard: &mut Shard) -> Option<usize> {
+    fn compact_some(&self, shard: &mut Shard, is_urgent: bool) -> Option<usize> {
         let bit = 1 << shard.number;
         let repack = self.shards_to_repack.fetch_and(!bit, Relaxed) & bit != 0;
-        let mut worth_bytes = None;
+        let (mut worth_bytes, mut is_put_off) = (None, false);
         for partition in shard.partitions.iter_mut().flatten() {
             if repack {
                 partition.repacking = Some(Repacking::Table(0));
             }
-            let steps = (0..STEPS_PER_LOCK).take_while(|_| partition.compact_some()).count();
+            let is_patient = partition.trend.is_emptying && !is_urgent;
+            let divisor = if is_patient { EMPTYING_HOLE_DIVISOR } else { HOLE_DIVISOR };
+            is_put_off |= is_patient;
+            let steps = (0..STEPS_PER_LOCK).take_while(|_| partition.compact_some(divisor)).count();
             if steps > 0 {
                 let key_bytes = partition.table.memory_bytes() / partition.table.len().max(1);
                 *worth_bytes.get_or_insert(0) += steps * KEYS_PER_STEP * key_bytes / HOLE_DIVISOR;
             }
         }
-        if worth_bytes.is_none() {
+        if worth_bytes.is_none() && !is_put_off {
             self.sparse_shards.fetch_and(!bit, Relaxed);
         }
         worth_bytes
@@ -139,10 +167,11 @@ impl Txn<'_> {
             }
             busy |= self.db(db).expire_some(shard);
             let partition = self.0.shard_mut(shard).partition_mut(db);
+            partition.trend.note(keys, now_ms);
             busy |= (0..STEPS_PER_LOCK).take_while(|_| partition.age_some(now_ms)).count() > 0;
         }
         let store = self.0.store;
-        store.tidying.compact_some(self.0.shard_mut(shard)).is_some() || busy
+        store.tidying.compact_some(self.0.shard_mut(shard), false).is_some() || busy
     }
 }
 
@@ -152,10 +181,10 @@ impl Partition {
     }
 
     /// One bounded step. False if there was nothing to do.
-    pub(super) fn compact_some(&mut self) -> bool {
+    fn compact_some(&mut self, hole_divisor: usize) -> bool {
         let first_objects = Repacking::Objects { position: 0, done: 0, cursor: 0 };
         self.repacking = match self.repacking {
-            None => return self.table.compact_if_sparse(HOLE_DIVISOR),
+            None => return self.table.compact_if_sparse(hole_divisor),
             Some(Repacking::Table(from)) => {
                 Some(self.table.compact(from).map_or(first_objects, Repacking::Table))
             }

@@ -122,37 +122,28 @@ impl Store {
         }
     }
 
-    /// Locks the shards of these keys, in every database. A thread must hold one transaction at a time.
+    /// Locks the shards of these keys, in every database. The transaction may touch only these
+    /// keys, and a thread must hold one at a time.
     pub fn transaction(&self, keys: impl IntoIterator<Item: AsRef<[u8]>>) -> Txn<'_> {
-        let shard = |key: &[u8]| ShardSet::of(self.shard_of(&Key::new(key)));
-        self.lock(
-            keys.into_iter().fold(ShardSet::NONE, |set, key| set | shard(key.as_ref())),
-            self.now_ms(),
-        )
+        let shards = keys.into_iter().map(|key| self.shard_set_of(key.as_ref()));
+        self.lock(shards.fold(ShardSet::NONE, |all, one| all | one), self.now_ms())
     }
 
-    /// Locks shards in ascending order, which rules out deadlock.
     #[inline]
     pub(crate) fn lock(&self, shards: ShardSet, now_ms: u64) -> Txn<'_> {
-        let shards = shards.below(self.shards.len());
-        let mut txn = Txn(Db::new(self, shards, Default::default(), now_ms));
-        for shard in shards.iter().map(|shard| &self.shards[shard]) {
-            match shard.try_lock() {
-                Some(guard) => txn.0.guards.push(guard),
-                None => txn.add_awaited(shard.lock()),
-            }
-        }
+        let mut txn = Txn::new(self, now_ms);
+        txn.lock_with(shards, |shard| Some(self.shards[shard].lock()));
         txn
-    }
-
-    #[inline]
-    pub(crate) fn key<'a>(&self, bytes: &'a [u8]) -> Key<'a> {
-        Key::new(bytes)
     }
 
     #[inline]
     pub(crate) fn shard_of(&self, key: &Key) -> usize {
         key.core.0.unbounded_shr(64 - self.shard_bits) as usize
+    }
+
+    /// The shard of a key that is not encoded yet.
+    pub(crate) fn shard_set_of(&self, key: &[u8]) -> ShardSet {
+        ShardSet::of(self.shard_of(&Key::new(key)))
     }
 
     pub(crate) fn shard_count(&self) -> usize {

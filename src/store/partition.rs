@@ -12,7 +12,7 @@ use super::deadlines::DeadlineBounds;
 use super::eviction::Hand;
 use super::interner::{InternId, Interner};
 use super::key::{Codec, Key};
-use super::maintenance::Repacking;
+use super::maintenance::{Repacking, Trend};
 use super::objects::Objects;
 use super::snapshot::Duty;
 use super::table::{Content, Entry, Slot, Table, Vacancy};
@@ -35,7 +35,12 @@ enum Body {
 impl Body {
     #[inline]
     fn of(tag: u8) -> Self {
-        [Self::Plain, Self::SharedTemplate, Self::OwnTemplate, Self::Object][usize::from(tag % 4)]
+        match tag % 4 {
+            0 => Self::Plain,
+            1 => Self::SharedTemplate,
+            2 => Self::OwnTemplate,
+            _ => Self::Object,
+        }
     }
 
     fn tag(self, kind: Kind) -> u8 {
@@ -65,6 +70,7 @@ pub(super) struct Partition {
     pub(super) expiring_keys: usize,
     pub(super) deadline_sum_ms: u128,
     pub(super) repacking: Option<Repacking>,
+    pub(super) trend: Trend,
     /// The snapshot mark of a key that is saved, or new.
     pub(super) epoch: u8,
     pub(super) duty: Option<Duty>,
@@ -82,6 +88,7 @@ impl Partition {
             expiring_keys: 0,
             deadline_sum_ms: 0,
             repacking: None,
+            trend: Trend::default(),
             epoch: 0,
             duty: None,
             uses: Uses::new(tracking),
@@ -96,7 +103,17 @@ impl Partition {
 
     #[inline]
     pub(super) fn item(&self, slot: Slot) -> Item<'_> {
-        let Entry { tag, deadline_ms, value } = self.table.entry(slot);
+        self.item_from(self.table.entry(slot))
+    }
+
+    /// As [`Partition::item`], but quicker; see [`Table::entry_of`].
+    #[inline(always)]
+    pub(super) fn item_of(&self, key: &Key, slot: Slot) -> Item<'_> {
+        self.item_from(self.table.entry_of(key, slot))
+    }
+
+    #[inline(always)]
+    fn item_from<'a>(&'a self, Entry { tag, deadline_ms, value }: Entry<'a>) -> Item<'a> {
         Item {
             value: if tag == 0 { Value::String(value) } else { self.collection(tag, value) },
             deadline_ms,

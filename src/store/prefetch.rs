@@ -1,4 +1,4 @@
-//! Loads what a batch of commands will need, so that their cache misses overlap.
+//! Looks up a batch's keys side by side, so that their cache misses overlap.
 
 use super::shard::{MAX_SHARDS, ShardSet, set_bits};
 use super::table::Table;
@@ -12,21 +12,19 @@ pub(crate) enum Intent {
 }
 
 impl Store {
-    /// Goes over up to 64 keys three times, each time following what the last has loaded: the
-    /// leaf's tags, the slot that they point to, and the record. Shards in use are passed over.
-    pub(crate) fn prefetch(&self, db: usize, keys: &mut [Key], intent: Intent) {
+    /// Goes over up to 64 keys twice: to ask for their leaves, and then to find their slots and ask
+    /// for their records. Each key keeps what was found. Shards in use are passed over.
+    pub(crate) fn prefetch(&self, db: usize, keys: &[Key], intent: Intent) {
         let (mut shards, mut keys_by_shard) = (ShardSet::NONE, [0u64; MAX_SHARDS]);
         let mut previous_core = None;
-        for (index, key) in keys.iter_mut().take(64).enumerate() {
-            key.is_prefetched = true;
+        for (index, key) in keys.iter().take(64).enumerate() {
             if previous_core.replace(key.core) != Some(key.core) {
                 shards |= ShardSet::of(self.shard_of(key));
                 keys_by_shard[self.shard_of(key)] |= 1 << index;
             }
         }
-        let batch = Batch { store: self, db, keys, shards, keys_by_shard };
-        batch.visit(Table::prefetch_tags);
-        batch.visit(Table::prefetch_slot);
+        let batch = Batch { store: self, db, keys, shards, keys_by_shard: &keys_by_shard };
+        batch.visit(Table::begin_lookup);
         batch.visit(|table, key| table.prefetch_entry(key, intent));
     }
 }
@@ -37,11 +35,11 @@ struct Batch<'a> {
     keys: &'a [Key<'a>],
     shards: ShardSet,
     /// One bit for each of `keys`.
-    keys_by_shard: [u64; MAX_SHARDS],
+    keys_by_shard: &'a [u64; MAX_SHARDS],
 }
 
 impl Batch<'_> {
-    #[inline]
+    #[inline(always)]
     fn visit(&self, visit: impl Fn(&Table, &Key)) {
         for shard in self.shards.iter().filter_map(|shard| self.store.shards[shard].try_lock()) {
             if let Some(partition) = shard.partition(self.db) {

@@ -190,7 +190,7 @@ impl Partition {
     }
 
     fn mark_saved(&mut self, slot: Slot) {
-        self.table.set_marks(slot, slot.marks() ^ EPOCH_MARK);
+        self.table.set_marks(slot, slot.marks() ^ EPOCH_MARK, None);
     }
 
     /// Gives the keeper the value of an unsaved key. [`Partition::settle`] must follow the change:

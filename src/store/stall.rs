@@ -6,10 +6,21 @@ use std::time::Duration;
 use parking_lot::MutexGuard;
 
 use super::shard::Shard;
-use super::{Db, ShardSet, Stats, Store, Txn};
+use super::{ShardSet, Stats, Store, Txn};
 
 /// How often a thread that waits for a shard looks whether the store has stalled.
 const PATIENCE: Duration = Duration::from_millis(5);
+
+impl Txn<'_> {
+    /// Waits for shards like [`Store::lock`], but gives up once the store is stalled. For threads
+    /// that have other duties.
+    #[inline(always)]
+    #[must_use]
+    pub(crate) fn try_lock(&mut self, shards: ShardSet) -> bool {
+        let store = self.0.store;
+        self.lock_with(shards, |shard| store.try_lock_shard(shard))
+    }
+}
 
 impl Store {
     /// For the holder of every shard: says that it may keep them for ever, or no longer.
@@ -20,21 +31,6 @@ impl Store {
     #[inline]
     pub(crate) fn is_stalled(&self) -> bool {
         self.stalled.load(Relaxed)
-    }
-
-    /// Waits like [`Store::lock`], but gives up once the store is stalled. For threads that have
-    /// other duties.
-    #[inline(always)]
-    pub(crate) fn try_lock(&self, shards: ShardSet, now_ms: u64) -> Option<Txn<'_>> {
-        let shards = shards.below(self.shards.len());
-        let mut txn = Txn(Db::new(self, shards, Default::default(), now_ms));
-        for shard in shards.iter() {
-            match self.shards[shard].try_lock() {
-                Some(guard) => txn.0.guards.push(guard),
-                None => txn.add_awaited(self.try_lock_shard(shard)?),
-            }
-        }
-        Some(txn)
     }
 
     /// Like [`Store::stats`], but gives up once the store is stalled.

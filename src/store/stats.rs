@@ -113,7 +113,6 @@ impl Stats {
 
 impl Partition {
     pub(super) fn rebuilds(&self) -> u64 {
-        let stats = self.table.dictionary().stats();
-        stats.rebuilds + stats.splits + stats.merges
+        self.table.dictionary().stats().rebuilds
     }
 }

@@ -217,8 +217,11 @@ fn memory_is_charged_to_shapes_and_compacted_after_a_mass_delete() {
 fn a_shard_that_was_waited_for_brings_the_time_up() {
     let clock = Clock::manual(1_000);
     let store = Store::new(1, 1, clock.clone());
-    let mut txn = store.lock(ShardSet::NONE, 1_000);
-    clock.advance(std::time::Duration::from_secs(5));
-    txn.add_awaited(store.shards[0].lock());
+    let (mut txn, holder) =
+        (Txn::new(&store, 1_000), std::cell::Cell::new(Some(store.shards[0].lock())));
+    assert!(txn.lock_with(ShardSet::ALL, |_| {
+        clock.advance(std::time::Duration::from_secs(5));
+        holder.take()
+    }));
     assert_eq!(txn.now_ms(), 6_000);
 }

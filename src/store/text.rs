@@ -6,7 +6,9 @@ use std::ops::Deref;
 const MAX_INTEGER_BYTES: usize = 20;
 
 /// A string value, as cheap to copy as a slice. Two are equal if their bytes are.
+// Aligned variants are copied as whole words. Packed, a copy would wait for the narrow stores.
 #[derive(Clone, Copy, Debug)]
+#[repr(u64)]
 pub(crate) enum Text<'a> {
     /// Stands for its shortest decimal spelling.
     Integer(i64),
@@ -71,6 +73,7 @@ impl PartialEq for Text<'_> {
 pub struct Bytes<'a>(Spelling<'a>);
 
 #[derive(Clone, Copy, Debug)]
+#[repr(u64)]
 enum Spelling<'a> {
     Borrowed(&'a [u8]),
     Inline([u8; MAX_INTEGER_BYTES], u8),
@@ -93,10 +96,20 @@ impl Deref for Bytes<'_> {
 pub(crate) fn canonical_integer(bytes: &[u8]) -> Option<i64> {
     match bytes {
         _ if bytes.len() > MAX_INTEGER_BYTES => None,
-        b"0" | [b'1'..=b'9', ..] | [b'-', b'1'..=b'9', ..] => {
-            str::from_utf8(bytes).ok()?.parse().ok()
-        }
+        b"0" | [b'1'..=b'9', ..] | [b'-', b'1'..=b'9', ..] => parse_digits(bytes),
         _ => None,
+    }
+}
+
+fn parse_digits(bytes: &[u8]) -> Option<i64> {
+    let digits = bytes.strip_prefix(b"-");
+    let magnitude = digits.unwrap_or(bytes).iter().try_fold(0u64, |total, byte| {
+        let digit = byte.checked_sub(b'0').filter(|&digit| digit < 10)?;
+        total.checked_mul(10)?.checked_add(digit.into())
+    })?;
+    match digits {
+        Some(_) => 0i64.checked_sub_unsigned(magnitude),
+        None => magnitude.try_into().ok(),
     }
 }
 

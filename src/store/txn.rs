@@ -1,7 +1,6 @@
 //! A set of locked shards, seen at one instant.
 
 use parking_lot::MutexGuard;
-use smallvec::smallvec;
 
 use super::key::Key;
 use super::shard::{Shard, ShardSet};
@@ -12,14 +11,51 @@ use super::{Db, Store, reaper};
 pub struct Txn<'s>(pub(super) Db<'s>);
 
 impl<'s> Txn<'s> {
-    pub(super) fn of_shard(store: &'s Store, guard: MutexGuard<'s, Shard>) -> Self {
-        Self(Db::new(store, ShardSet::of(guard.number), smallvec![guard], store.now_ms()))
+    /// A transaction that has no shard yet.
+    #[inline(always)]
+    pub(crate) fn new(store: &'s Store, now_ms: u64) -> Self {
+        Self(Db::new(store, now_ms))
     }
 
-    /// Adds a shard that had to be waited for. The wait may have been long, so the instant moves up.
+    pub(super) fn of_shard(store: &'s Store, guard: MutexGuard<'s, Shard>) -> Self {
+        let mut txn = Self::new(store, store.now_ms());
+        txn.0.locked = ShardSet::of(guard.number);
+        txn.0.guards.push(guard);
+        txn
+    }
+
+    /// Locks shards in ascending order, which rules out deadlock. `wait` gets one that is in use;
+    /// if it gives up, so does this.
+    #[inline(always)]
+    pub(super) fn lock_with(
+        &mut self,
+        shards: ShardSet,
+        wait: impl Fn(usize) -> Option<MutexGuard<'s, Shard>>,
+    ) -> bool {
+        debug_assert!(self.0.guards.is_empty());
+        let store = self.0.store;
+        self.0.locked = shards.below(store.shards.len());
+        for shard in self.0.locked.iter() {
+            let guard = store.shards[shard].try_lock();
+            let Some(guard) = guard.or_else(|| wait(shard).inspect(|_| self.catch_up())) else {
+                self.unlock();
+                return false;
+            };
+            self.0.guards.push(guard);
+        }
+        true
+    }
+
+    /// Lets go of every shard.
+    #[inline(always)]
+    pub(crate) fn unlock(&mut self) {
+        self.0.locked = ShardSet::NONE;
+        self.0.guards.clear();
+    }
+
+    /// A wait for a shard may have been long, so the instant moves up.
     #[cold]
-    pub(super) fn add_awaited(&mut self, guard: MutexGuard<'s, Shard>) {
-        self.0.guards.push(guard);
+    fn catch_up(&mut self) {
         self.0.now_ms = self.0.now_ms.max(self.0.store.now_ms());
         self.0.expired_before_ms = self.0.now_ms;
     }

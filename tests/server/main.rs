@@ -46,4 +46,4 @@ mod transactions;
 
 /// As in the program, so that an empty server uses some memory too.
 #[global_allocator]
-static ALLOCATOR: cubby::memory::CountingAllocator = cubby::memory::CountingAllocator;
+static ALLOCATOR: cubby::CountingAllocator = cubby::CountingAllocator;

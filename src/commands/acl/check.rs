@@ -21,7 +21,7 @@ pub(crate) struct Permit {
 }
 
 /// Refuses and records a request that the session's user may not make.
-#[inline]
+#[inline(always)]
 pub(crate) fn check(
     server: &Shared,
     session: &mut Session,
@@ -46,7 +46,7 @@ pub(crate) fn may_read_any_key(ctx: &mut Context, args: Args) -> bool {
         .is_ok_and(|user| user.is_none_or(|user| user.selectors.iter().any(suffices)))
 }
 
-#[inline]
+#[inline(always)]
 fn restricted_user<'s>(
     server: &Shared,
     session: &'s mut Session,

@@ -26,7 +26,7 @@ pub(crate) use timeout::Timeout;
 
 use super::framework::{Client, ClientFlags, Info, Section, Service, Session, Shared};
 use super::prelude::*;
-use crate::store::{Hook, Interest, Kind, ShardSet, Store};
+use crate::store::{Hook, Interest, Key, Kind, ShardSet, Store};
 use queues::{Place, Queues};
 
 #[rustfmt::skip]
@@ -111,7 +111,7 @@ impl Context<'_, '_> {
         let (sender, mut receiver) = oneshot::channel();
         let db = self.session.db;
         let place =
-            |&key: &&[u8]| Place { shard: store.shard_of(&store.key(key)), db, key: key.into() };
+            |&key: &&[u8]| Place { shard: store.shard_of(&Key::new(key)), db, key: key.into() };
         let waiter = Arc::new(Waiter {
             ticket: blocking.last_ticket.fetch_add(1, Relaxed) + 1,
             client: self.session.client.clone(),

@@ -13,21 +13,22 @@ impl Blocking {
     /// Locks shards for a command, once every client that waited for their keys has been served.
     /// Gives up while a script overruns.
     #[inline(always)]
-    pub(crate) fn try_lock<'s>(
+    #[must_use]
+    pub(crate) fn try_lock(
         &self,
-        server: &'s Arc<Shared>,
+        server: &Arc<Shared>,
         session: &Session,
+        txn: &mut Txn,
         shards: ShardSet,
-        now_ms: u64,
-    ) -> Option<Txn<'s>> {
-        loop {
-            let txn = server.store.try_lock(shards, now_ms)?;
+    ) -> bool {
+        while txn.try_lock(shards) {
             if !self.queues.any_ready(shards) {
-                return Some(txn);
+                return true;
             }
-            drop(txn);
+            txn.unlock();
             self.serve(server, session, shards);
         }
+        false
     }
 
     /// Serves the waiters, if a key of `shards` is ready. For the end of each outermost command,
@@ -53,9 +54,10 @@ impl Blocking {
         let mut ticket = 0;
         while let Some(waiter) = self.queues.next_waiter(place, ticket) {
             ticket = waiter.ticket;
-            let Some(mut txn) = server.store.try_lock(waiter.shards, server.store.now_ms()) else {
+            let mut txn = Txn::new(&server.store, server.store.now_ms());
+            if !txn.try_lock(waiter.shards) {
                 return self.queues.put_back(place);
-            };
+            }
             let kind = txn.db(place.db).peek(&place.key).map(|item| item.value.kind());
             if kind == Some(waiter.kind) || waiter.wakes_on_loss {
                 self.retry(server, session, &mut txn, &waiter);

@@ -3,14 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use arrayvec::ArrayVec;
 use smallvec::SmallVec;
 
+use super::registry::unresolved;
 use super::{
-    Admission, Arg, Command, CommandError, Flags, Interrupt, Session, Shared, admit, call, reject,
-    resolve, write_delay,
+    Admission, Arg, BoxFuture, Command, Flags, Interrupt, Session, Shared, admit, call, registry,
+    reject, write_delay,
 };
 use crate::protocol::{Args, Reply, RequestReader};
-use crate::store::{Intent, Key, ShardSet};
+use crate::store::{Intent, Key, ShardSet, Store, Txn};
 
 /// How many requests are prefetched together: enough to overlap their cache misses.
 pub(crate) const BATCH_REQUESTS: usize = 32;
@@ -23,12 +25,56 @@ const CLOCK_REFRESH_NS: u64 = 500_000;
 
 /// A request, resolved.
 struct Prepared {
-    command: Result<&'static Command, CommandError>,
+    command: Option<&'static Command>,
     /// Its part of the batch's arguments.
     args: Range<usize>,
     /// Its part of the batch's encoded keys.
     keys: Range<usize>,
-    has_more_keys: bool,
+    /// The shards of all its keys, encoded ahead or not.
+    key_shards: ShardSet,
+}
+
+/// The requests at the head of a client's queue, with their keys encoded and looked up.
+#[derive(Default)]
+struct Batch<'a> {
+    requests: ArrayVec<Prepared, BATCH_REQUESTS>,
+    args: SmallVec<[&'a [u8]; BATCH_ARGS]>,
+    keys: ArrayVec<Key<'a>, BATCH_KEYS>,
+}
+
+impl<'a> Batch<'a> {
+    #[inline(never)]
+    fn prepare(&mut self, store: &Store, db: usize, queue: &'a RequestReader) {
+        let (registry, mut flags) = (registry(), Flags::empty());
+        for index in 0..queue.queued().min(BATCH_REQUESTS) {
+            let (first_arg, first_key) = (self.args.len(), self.keys.len());
+            self.args.extend(queue.args(index));
+            let args = &self.args[first_arg..];
+            let (command, mut key_shards) = (registry.row_for(args), ShardSet::NONE);
+            if let Some(command) = command {
+                // One whose keys might not fit starts the next batch, where it has all the room.
+                if index > 0 && command.max_keys(args) > self.keys.remaining_capacity() {
+                    break;
+                }
+                flags |= command.flags;
+                command.for_each_key_position(args, |position| {
+                    if self.keys.is_full() {
+                        return key_shards |= store.shard_set_of(args[position]);
+                    }
+                    self.keys.push(Key::blank());
+                    let key = self.keys.last_mut().expect("it was just pushed");
+                    key.assign(args[position]);
+                    key_shards |= ShardSet::of(store.shard_of(key));
+                });
+            }
+            let (args, keys) = (first_arg..self.args.len(), first_key..self.keys.len());
+            self.requests.push(Prepared { command, args, keys, key_shards });
+        }
+        if self.keys.len() > 1 {
+            let may_insert = flags.intersects(Flags::DENYOOM | Flags::MAY_REPLICATE);
+            store.prefetch(db, &self.keys, if may_insert { Intent::Write } else { Intent::Read });
+        }
+    }
 }
 
 /// Serves up to [`BATCH_REQUESTS`] of the queued requests, and returns how many. Stops early when
@@ -36,141 +82,100 @@ struct Prepared {
 pub(crate) fn run_batch(
     server: &Arc<Shared>,
     session: &mut Session,
-    requests: &RequestReader,
+    queue: &RequestReader,
     reply: &mut Reply,
     reply_limit_bytes: usize,
 ) -> usize {
-    let store = &server.store;
-    let mut batch = SmallVec::<[Prepared; BATCH_REQUESTS]>::new();
-    let mut keys = SmallVec::<[Key; BATCH_KEYS]>::new();
-    let mut all_args = SmallVec::<[&[u8]; BATCH_ARGS]>::new();
-    let mut intent = Intent::Read;
-    for index in 0..requests.queued().min(BATCH_REQUESTS) {
-        let first_arg = all_args.len();
-        requests.args(index).for_each(|arg| all_args.push(arg));
-        let args = &all_args[first_arg..];
-        let command = resolve(args);
-        let (first_key, mut has_more_keys) = (keys.len(), false);
-        if let Ok(command) = command {
-            if command.flags.contains(Flags::WRITE) {
-                intent = Intent::Write;
-            }
-            command.for_each_key(args, |position, _| match keys.len() {
-                BATCH_KEYS => has_more_keys = true,
-                index => {
-                    keys.push(Key::BLANK);
-                    keys[index].assign(args[position]);
-                }
-            });
-        }
-        if has_more_keys && index > 0 {
-            // It starts the next batch, where it has all the room.
-            keys.truncate(first_key);
-            break;
-        }
-        batch.push(Prepared {
-            command,
-            args: first_arg..all_args.len(),
-            keys: first_key..keys.len(),
-            has_more_keys,
-        });
-    }
-    if keys.len() > 1 {
-        store.prefetch(session.db, &mut keys, intent);
-    }
+    let mut batch = Batch::default();
+    batch.prepare(&server.store, session.db, queue);
 
-    let mut now_ms = store.now_ms();
+    let (mut now_ms, mut served) = (server.store.now_ms(), 0);
     session.client.activity.last_active_ms.set(now_ms);
-    let mut served = 0;
-    let mut clock_read = session.stopwatch.lap();
-    for request in &batch {
+    session.stopwatch.lap();
+    for request in &batch.requests {
         session.client.deliver_pushes(reply);
-        let args = &all_args[request.args.clone()];
-        let (reply_start, log_position) = (reply.as_bytes().len(), session.log_position);
-        if !serve(server, session, reply, request, &keys[request.keys.clone()], args, now_ms) {
+        let (mark, reply_start) = (reply.mark(), reply.as_bytes().len());
+        let log_position = session.log_position;
+        if let Some(wait) = serve(server, session, reply, &batch, request, now_ms) {
+            session.interrupt = Some(Interrupt::Retry(wait));
             break;
+        }
+        served += 1;
+        if !matches!(session.interrupt, Some(Interrupt::Suspend(_))) {
+            session.client.activity.commands.add(1);
+            if !session.reply_mode.sends_reply() {
+                reply.truncate(mark);
+            }
         }
         if session.log_position != log_position {
             session.unlogged_replies.push(reply_start..reply.as_bytes().len());
         }
-        served += 1;
         if session.interrupt.is_some() || reply.as_bytes().len() >= reply_limit_bytes {
             break;
         }
-        if session.stopwatch.ns_to_last_stop(clock_read) > CLOCK_REFRESH_NS {
-            (now_ms, clock_read) = (store.now_ms(), session.stopwatch.lap());
+        if session.stopwatch.lapped_ns() > CLOCK_REFRESH_NS {
+            now_ms = server.store.now_ms();
+            session.stopwatch.lap();
         }
     }
     session.stopwatch.end_laps();
     served
 }
 
-/// Admits and runs one request. False if it must wait, and stay in the queue.
-#[inline]
+/// Admits one request, locks its shards and calls it. If it must wait instead, it stays in the
+/// queue, and this returns what it waits for.
+#[inline(always)]
 fn serve(
     server: &Arc<Shared>,
     session: &mut Session,
     reply: &mut Reply,
+    batch: &Batch,
     request: &Prepared,
-    keys: &[Key],
-    args: Args,
     now_ms: u64,
-) -> bool {
-    let mark = reply.mark();
+) -> Option<BoxFuture<()>> {
+    let args = &batch.args[request.args.clone()];
+    let Some(command) = request.command else {
+        refuse_unknown(session, reply, args);
+        return None;
+    };
     session.settings.refresh(&server.settings);
     let was_replica = server.role.is_replica();
-    match request.command {
-        Err(_) if args[0].is("POST") || args[0].is("Host:") => {
-            // A web page can make a browser send this, with commands in the body.
-            tracing::debug!("Closing client {}: it speaks HTTP", session.client.id);
-            session.interrupt = Some(Interrupt::Close);
+    match admit(server, session, reply, command, args) {
+        Ok(Admission::Run) => session.client.activity.record_command(command),
+        Ok(Admission::Answered) => return None,
+        Ok(Admission::Wait(ready)) => return Some(ready),
+        Err(error) => {
+            reject(session, reply, Some(command), &error);
+            return None;
         }
-        Err(ref error) => reject(session, reply, None, error),
-        Ok(command) => match admit(server, session, reply, command, args) {
-            Err(error) => reject(session, reply, Some(command), &error),
-            Ok(Admission::Answered) => {}
-            Ok(Admission::Wait(ready)) => {
-                session.interrupt = Some(Interrupt::Retry(ready));
-                return false;
-            }
-            Ok(Admission::Run) => {
-                session.client.activity.record_command(command);
-                let mut shards = if request.has_more_keys {
-                    command.shards_needed(server, session, args)
-                } else {
-                    command.shards_beyond_keys(server, session, args)
-                };
-                keys.iter().for_each(|key| shards |= ShardSet::of(server.store.shard_of(key)));
-                let Some(mut txn) = server.blocking.try_lock(server, session, shards, now_ms)
-                else {
-                    // A script overran while this waited for it. Admitted again, it gets BUSY.
-                    session.interrupt = Some(Interrupt::Retry(Box::pin(async {})));
-                    return false;
-                };
-                if server.role.is_replica() != was_replica {
-                    // A write admitted by a primary must not change a replica.
-                    session.interrupt = Some(Interrupt::Retry(Box::pin(async {})));
-                    return false;
-                }
-                let paused = server.pause.delay(server, session, command, args);
-                if let Some(delay) =
-                    paused.or_else(|| write_delay(server, session, &mut txn, command, args))
-                {
-                    session.interrupt = Some(Interrupt::Retry(delay));
-                    return false;
-                }
-                txn.hint(keys);
-                // The error is in the reply already.
-                let _ = call(server, session, &mut txn, reply, command, args);
-                drop(txn);
-                server.blocking.serve(server, session, shards);
-            }
-        },
     }
-    let is_answered = !matches!(session.interrupt, Some(Interrupt::Suspend(_)));
-    session.client.activity.commands.add(is_answered.into());
-    if is_answered && !session.reply_mode.sends_reply() {
-        reply.truncate(mark);
+
+    let shards = request.key_shards | command.shards_beyond_keys(server, session, args);
+    let mut txn = Txn::new(&server.store, now_ms);
+    txn.hint(&batch.keys[request.keys.clone()]);
+    // A script may have overrun meanwhile, or the role changed. Admission then has another answer.
+    if !server.blocking.try_lock(server, session, &mut txn, shards)
+        || server.role.is_replica() != was_replica
+    {
+        return Some(Box::pin(async {}));
     }
-    true
+    if let delay @ Some(_) = write_delay(server, session, &mut txn, command, args) {
+        return delay;
+    }
+    // Any error is in the reply already.
+    let _ = call(server, session, &mut txn, reply, command, args);
+    txn.unlock();
+    server.blocking.serve(server, session, shards);
+    None
+}
+
+#[cold]
+fn refuse_unknown(session: &mut Session, reply: &mut Reply, args: Args) {
+    if args[0].is("POST") || args[0].is("Host:") {
+        // A web page can make a browser send this, with commands in the body.
+        tracing::debug!("Closing client {}: it speaks HTTP", session.client.id);
+        session.interrupt = Some(Interrupt::Close);
+    } else {
+        reject(session, reply, None, &unresolved(args));
+    }
 }

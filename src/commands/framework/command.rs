@@ -194,20 +194,37 @@ impl Command {
     }
 
     /// Visits the position in `args` of each key.
-    #[inline]
     pub(crate) fn for_each_key(&self, args: Args, mut visit: impl FnMut(usize, Access)) {
         let chosen = self.access_by_options.map(|access| access(args));
         let mut visit = |position, usual| visit(position, chosen.unwrap_or(usual));
         self.key_specs().for_each(|spec| spec.for_each(args, &mut visit));
     }
 
+    /// As [`for_each_key`](Self::for_each_key), for a caller that does not care about access.
+    #[inline(always)]
+    pub(super) fn for_each_key_position(&self, args: Args, mut visit: impl FnMut(usize)) {
+        match self.key_specs {
+            [Some(spec @ KeySpec::Range { .. }), None] => {
+                spec.for_each(args, &mut |position, _| visit(position))
+            }
+            _ => self.for_each_key(args, |position, _| visit(position)),
+        }
+    }
+
+    /// No fewer than the keys in `args`.
+    #[inline]
+    pub(super) fn max_keys(&self, args: Args) -> usize {
+        match self.key_specs {
+            [None, _] => 0,
+            [Some(KeySpec::Range { last: last @ 0.., .. }), None] => last as usize,
+            _ => args.len() - 1,
+        }
+    }
+
     /// The shards that must be locked to call the command with `args`.
     pub(crate) fn shards_needed(&self, server: &Shared, session: &Session, args: Args) -> ShardSet {
-        let store = &server.store;
         let mut shards = self.shards_beyond_keys(server, session, args);
-        self.for_each_key(args, |position, _| {
-            shards |= ShardSet::of(store.shard_of(&store.key(args[position])))
-        });
+        self.for_each_key_position(args, |at| shards |= server.store.shard_set_of(args[at]));
         shards
     }
 

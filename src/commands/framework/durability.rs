@@ -97,7 +97,7 @@ impl Durability {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check(&self, flags: Flags) -> Result<(), CommandError> {
         if !self.is(Condition::LOADING | Condition::CANNOT_SAVE | Condition::CANNOT_LOG) {
             return Ok(());
@@ -114,9 +114,9 @@ impl Durability {
 
 /// What a command should wait for, with its shards unlocked, before it is tried again.
 ///
-/// This is asked with the shards locked, since a snapshot may begin until they are. A caller that
-/// cannot wait need not ask: the snapshot is right either way.
-#[inline]
+/// This is asked with the shards locked, since a pause or a snapshot may begin until they are. A
+/// caller that cannot wait need not ask: the snapshot is right either way.
+#[inline(always)]
 pub(crate) fn write_delay(
     server: &Shared,
     session: &Session,
@@ -124,11 +124,25 @@ pub(crate) fn write_delay(
     command: &Command,
     args: Args,
 ) -> Option<BoxFuture<()>> {
-    let durability = &server.durability;
-    let mut barriers = Condition::CLOSING | Condition::CONGESTED;
-    if !durability.is(barriers | Condition::SNAPSHOT | Condition::HELD_KEYS) {
-        return None;
+    let delaying =
+        Condition::CLOSING | Condition::CONGESTED | Condition::SNAPSHOT | Condition::HELD_KEYS;
+    match server.pause.delay(server, session, command, args) {
+        None if server.durability.is(delaying) => {
+            delay_for_saving(server, session, txn, command, args)
+        }
+        paused => paused,
     }
+}
+
+#[inline(never)]
+fn delay_for_saving(
+    server: &Shared,
+    session: &Session,
+    txn: &mut Txn,
+    command: &Command,
+    args: Args,
+) -> Option<BoxFuture<()>> {
+    let (durability, mut barriers) = (&server.durability, Condition::empty());
     barriers.set(Condition::CLOSING, txn.shards() != ShardSet::NONE);
     barriers.set(
         Condition::CONGESTED,

@@ -66,7 +66,7 @@ pub(crate) enum KeySpec {
 }
 
 impl KeySpec {
-    #[inline]
+    #[inline(always)]
     pub(super) fn for_each(&self, args: Args, visit: &mut impl FnMut(usize, Access)) {
         match *self {
             Self::Range { first, last, step, access } => {

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! batch     prefetches the keys of a pipeline's requests, then for each:
-//! registry    resolve  finds the command's row and checks its arity
+//! registry    resolve  finds the command's row
 //! dispatch    admit    decides whether the client may run it now, by the `rules`, or queues it
 //!             call     runs the handler on locked shards, counts it, and propagates its effects
 //! ```
@@ -34,6 +34,7 @@ mod service;
 mod session;
 mod shared;
 mod stats;
+mod stopwatch;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod testing;
 #[cfg(test)]

@@ -18,26 +18,47 @@ pub(crate) fn registry() -> &'static Registry {
 /// The row of the command or subcommand that `args` asks for, whatever their number.
 #[inline]
 pub(crate) fn resolve(args: Args) -> Result<&'static Command, CommandError> {
-    let command = registry().top_level(args[0]).ok_or_else(|| unknown_command(args))?;
-    match args.get(1) {
-        Some(name) if !command.subcommands.is_empty() => {
-            subcommand(command, name).ok_or_else(|| unknown_subcommand(command, name))
+    registry().row_for(args).ok_or_else(|| unresolved(args))
+}
+
+const SMALL_LETTERS: u64 = u64::from_le_bytes([0x20; 8]);
+
+/// Bytes from both ends of a name, which are all of it if it has eight or fewer.
+#[inline(always)]
+fn ends(name: &[u8]) -> u64 {
+    match (name.first_chunk(), name.last_chunk()) {
+        (Some(&first), Some(&last)) => {
+            u64::from(u32::from_le_bytes(first)) << 32 | u64::from(u32::from_le_bytes(last))
         }
-        _ => Ok(command),
+        _ => [0, 1, 2]
+            .iter()
+            .filter_map(|&at| name.get(at))
+            .fold(0, |word, &byte| word << 8 | u64::from(byte)),
     }
 }
 
-/// A name's first eight bytes in lower case, which settle most comparisons.
-#[inline]
-fn initials(name: &[u8]) -> u64 {
-    name.iter().take(8).fold(0, |word, byte| word << 8 | u64::from(byte.to_ascii_lowercase()))
+/// A top-level command, with what settles most comparisons of its name.
+#[derive(Clone, Copy)]
+struct Named {
+    command: &'static Command,
+    ends: u64,
+    /// The bits of `ends` that the case of its letters decides.
+    case_bits: u64,
+}
+
+impl Named {
+    fn new(command: &'static Command) -> Self {
+        let [small, capital] =
+            [command.name, &command.name.to_uppercase()].map(|name| ends(name.as_bytes()));
+        Self { command, ends: small, case_bits: small ^ capital }
+    }
 }
 
 pub(crate) struct Registry {
     /// Commands and subcommands, by id.
     all: Vec<&'static Command>,
-    /// An open-addressed table of the top-level commands, each with its [`initials`].
-    slots: Box<[Option<(u64, &'static Command)>; SLOTS]>,
+    /// An open-addressed table of the top-level commands.
+    slots: Box<[Option<Named>; SLOTS]>,
 }
 
 impl Registry {
@@ -54,22 +75,33 @@ impl Registry {
         }
     }
 
-    #[inline]
+    /// As [`resolve`], without the error.
+    #[inline(always)]
+    pub(super) fn row_for(&self, args: Args) -> Option<&'static Command> {
+        let command = self.top_level(args[0])?;
+        match args.get(1) {
+            Some(name) if !command.subcommands.is_empty() => subcommand(command, name),
+            _ => Some(command),
+        }
+    }
+
+    #[inline(always)]
     fn top_level(&self, name: &[u8]) -> Option<&'static Command> {
-        Some(self.slots[self.slot_of(name)]?.1)
+        Some(self.slots[self.slot_of(name)]?.command)
     }
 
     /// The slot that holds `name`, or the free one where it would go.
-    #[inline]
+    #[inline(always)]
     fn slot_of(&self, name: &[u8]) -> usize {
         const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
-        let wanted = initials(name);
-        let is_other = |(known, command): (u64, &Command)| {
-            known != wanted
+        let wanted = ends(name);
+        let is_other = |Named { command, ends, case_bits }| {
+            wanted | case_bits != ends
                 || name.len() != command.name.len()
                 || name.len() > 8 && !name.is(command.name)
         };
-        let mut slot = (wanted.wrapping_mul(MIXER) >> (64 - SLOTS.ilog2())) as usize;
+        let hash = (wanted | SMALL_LETTERS).wrapping_mul(MIXER);
+        let mut slot = (hash >> (64 - SLOTS.ilog2())) as usize;
         while self.slots[slot].is_some_and(is_other) {
             slot = (slot + 1) % SLOTS;
         }
@@ -100,8 +132,7 @@ impl Registry {
             }
             row.subcommands = registry.add(children);
             let slot = registry.slot_of(row.name.as_bytes());
-            registry.slots[slot] =
-                Some((initials(row.name.as_bytes()), &registry.add(vec![row])[0]));
+            registry.slots[slot] = Some(Named::new(&registry.add(vec![row])[0]));
         }
         let orphan = rows.iter().find(|row| registry.find(row.name.as_bytes()).is_none());
         assert!(orphan.is_none(), "{:?} has no container", orphan.map(|row| row.name));
@@ -151,7 +182,15 @@ fn help(ctx: &mut Context, args: Args) -> Outcome {
     Ok(())
 }
 
+/// The error for a request that has no row.
 #[cold]
+pub(super) fn unresolved(args: Args) -> CommandError {
+    match registry().top_level(args[0]) {
+        Some(parent) => unknown_subcommand(parent, args[1]),
+        None => unknown_command(args),
+    }
+}
+
 fn unknown_command(args: Args) -> CommandError {
     const SHOWN_BYTES: usize = 128;
     let mut shown = String::new();
@@ -163,7 +202,6 @@ fn unknown_command(args: Args) -> CommandError {
     CommandError::err(format_args!("unknown command '{name}', with args beginning with: {shown}"))
 }
 
-#[cold]
 fn unknown_subcommand(parent: &Command, name: &[u8]) -> CommandError {
     let (name, parent) = (name.shown(), parent.name.to_uppercase());
     CommandError::err(format_args!("unknown subcommand '{name}'. Try {parent} HELP."))
@@ -180,6 +218,13 @@ mod tests {
             assert_eq!(found.map(|found| found.id), Some(id), "{}", row.name);
             assert_eq!(row.name, row.name.to_lowercase());
             assert!(!row.since.is_empty() && row.summary.ends_with('.'), "{}", row.name);
+        }
+    }
+
+    #[test]
+    fn only_letters_have_a_second_case() {
+        for name in ["sort\x7fro", "GE\x14", "bf\x0eadd", "ge", "", "gett", "zrevXangebyscore"] {
+            assert!(registry().find(name.as_bytes()).is_none(), "{name:?}");
         }
     }
 }

@@ -25,7 +25,7 @@ pub(crate) enum Caller {
 }
 
 /// Whether this client may run the command with these arguments.
-#[inline]
+#[inline(always)]
 pub(crate) fn authorize(
     server: &Shared,
     session: &mut Session,
@@ -45,7 +45,7 @@ pub(crate) fn authorize(
 
 /// Whether the server's state allows work with these flags. The checks stand in Redis's order,
 /// since that decides which error a client sees.
-#[inline]
+#[inline(always)]
 pub(crate) fn check_state(
     server: &Shared,
     session: &Session,

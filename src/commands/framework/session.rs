@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::stats::Stopwatch;
+use super::stopwatch::Stopwatch;
 use super::{
     BATCH_REQUESTS, BoxFuture, Client, ClientFlags, Effects, Shared, Targets, ThreadStats,
     Transaction, Watched,
@@ -117,7 +117,7 @@ impl Session {
             unlogged_replies: Vec::new(),
             replication_offset: 0,
             effects: Effects::default(),
-            stopwatch: Stopwatch::default(),
+            stopwatch: Stopwatch::new(),
             call_depth: 0,
             client,
         }

@@ -2,20 +2,19 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, LazyLock, OnceLock};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use parking_lot::Mutex;
 
 use super::histogram::{BUCKETS, bucket_of};
+use super::stopwatch::Stopwatch;
 use super::{Command, CommandError, Histogram, registry};
 
 /// Scripts can invent error codes; a thread keeps count of only so many.
 const MAX_ERROR_CODES: usize = 128;
 /// How many samples a rate is averaged over.
 const RATE_SAMPLES: usize = 16;
-
-static TICKS: LazyLock<quanta::Clock> = LazyLock::new(quanta::Clock::new);
 
 /// Events that are counted. To add one, put it before `ErrorReplies`.
 #[derive(Clone, Copy)]
@@ -63,46 +62,6 @@ impl Gauge {
     #[inline]
     pub(crate) fn add(&self, amount: u64) {
         self.set(self.get() + amount);
-    }
-}
-
-/// Times calls. Within a batch each starts where the last stopped: one clock read a command.
-#[derive(Default)]
-pub(super) struct Stopwatch {
-    last_stop: u64,
-    lapping: bool,
-    running: u32,
-}
-
-impl Stopwatch {
-    /// Starts a run of back-to-back calls, and returns the time.
-    #[inline]
-    pub(super) fn lap(&mut self) -> u64 {
-        (self.last_stop, self.lapping) = (TICKS.raw(), true);
-        self.last_stop
-    }
-
-    pub(super) fn end_laps(&mut self) {
-        self.lapping = false;
-    }
-
-    #[inline]
-    pub(super) fn start(&mut self) -> u64 {
-        self.running += 1;
-        if self.lapping && self.running == 1 { self.last_stop } else { TICKS.raw() }
-    }
-
-    /// The nanoseconds since `started`.
-    #[inline]
-    pub(super) fn stop(&mut self, started: u64) -> u64 {
-        self.running -= 1;
-        self.last_stop = TICKS.raw();
-        self.ns_to_last_stop(started)
-    }
-
-    #[inline]
-    pub(super) fn ns_to_last_stop(&self, from: u64) -> u64 {
-        TICKS.delta_as_nanos(from, self.last_stop)
     }
 }
 
@@ -217,7 +176,8 @@ pub(crate) struct Stats {
 impl Stats {
     /// Counters for one writer: those that an earlier one has let go of, or new ones.
     pub(crate) fn claim(&self) -> Arc<ThreadStats> {
-        LazyLock::force(&TICKS);
+        // Calibrates the clock before the first client waits for that.
+        Stopwatch::new();
         let mut threads = self.threads.lock();
         if let Some(free) = threads.iter().find(|stats| Arc::strong_count(stats) == 1) {
             return free.clone();

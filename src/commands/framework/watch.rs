@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use parking_lot::Mutex;
 use smallvec::SmallVec;
 
-use crate::store::{Event, Hook, Interest, Observer, ShardSet, Store, Subject, Txn};
+use crate::store::{Event, Hook, Interest, Key, Observer, ShardSet, Store, Subject, Txn};
 
 /// What a watch costs besides its key, which is held twice.
 const BYTES_PER_WATCH: usize = 128;
@@ -90,7 +90,7 @@ impl Watched {
 
     /// Starts watching a key whose shard `txn` holds.
     pub(crate) fn add(&mut self, store: &Store, txn: &mut Txn, db: usize, key: &[u8]) {
-        let shard = store.shard_of(&store.key(key));
+        let shard = store.shard_of(&Key::new(key));
         let mut by_key = self.watches.0[shard].lock();
         let watchers = by_key.entry(key.into()).or_default();
         if watchers.iter().any(|it| it.db == db && Arc::ptr_eq(&it.touched, &self.touched)) {

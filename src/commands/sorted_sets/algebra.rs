@@ -3,6 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::{Listing, limits, store_result};
+use crate::commands::options::zero_as_unlimited;
 use crate::commands::prelude::*;
 use crate::store::types::set::Set;
 use crate::store::types::sorted_set::{Order, SortedSet};
@@ -235,7 +236,7 @@ fn zintercard(ctx: &mut Context, args: Args) -> Outcome {
     while words.eat("LIMIT") {
         let given = words.value()?.to_count();
         let given = given.map_err(|_| CommandError::err("LIMIT can't be negative"))?;
-        limit = if given == 0 { usize::MAX } else { given };
+        limit = zero_as_unlimited(given);
     }
     words.finish()?;
     let (mut sources, mut count) = (sources(ctx.db(), keys)?, 0);

@@ -18,11 +18,7 @@ pub(crate) const COMMANDS: &[Command] = &[
         .doc("2.6.0", "Adds to a decimal number."),
 ];
 
-const fn counter(
-    name: &'static str,
-    arity: i32,
-    handler: fn(&mut Context, Args) -> Outcome,
-) -> Command {
+const fn counter(name: &'static str, arity: i32, handler: Handler) -> Command {
     Command::new(name, arity, handler).grow().fast().key(1, Access::EDIT)
 }
 

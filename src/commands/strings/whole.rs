@@ -119,7 +119,7 @@ fn set_access(args: Args) -> Access {
 }
 
 /// Replies with a key's string, and says whether it has one.
-#[inline]
+#[inline(always)]
 fn reply_with_string(ctx: &mut Context, key: &[u8]) -> Result<bool, CommandError> {
     let (db, reply) = ctx.split();
     let value = db.get(key)?;
@@ -152,6 +152,10 @@ fn get(ctx: &mut Context, args: Args) -> Outcome {
 }
 
 fn set(ctx: &mut Context, args: Args) -> Outcome {
+    if let [_, key, value] = args {
+        store(ctx, key, value, Expiry::Never);
+        return ctx.ok();
+    }
     let (key, options) = (args[1], Options::parse(&args[3..], true)?);
     let expiry = options.expiry(ctx, Expiry::Never)?;
     if options.replies_with_old {

@@ -19,7 +19,7 @@ pub(crate) use tracker::Tracker;
 
 use super::framework::{ClientFlags, Group, Info, Section, Service, Session, Shared, set_gauge};
 use super::prelude::*;
-use crate::store::{Event, EventClass, Hook, Observer, Store, Subject};
+use crate::store::{Event, EventClass, Hook, Key, Observer, Store, Subject};
 use broadcasts::Broadcasts;
 use readers::Readers;
 use tracker::Options;
@@ -113,7 +113,7 @@ impl Tracking {
     }
 
     fn note_read(&self, server: &Shared, session: &Session, key: &[u8]) {
-        let shard = server.store.shard_of(&server.store.key(key));
+        let shard = server.store.shard_of(&Key::new(key));
         if self.readers.add(shard, key, session.client.id) {
             let trackers = self.trackers.read();
             self.readers.prune(shard, key, |id| trackers.contains_key(&id));

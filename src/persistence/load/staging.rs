@@ -49,9 +49,9 @@ impl Staging {
         let mut entries = self.entries.into_iter();
         while let Some(first) = entries.as_slice().first() {
             let group = entries.as_slice().iter().take(PREFETCHED_KEYS);
-            let mut keys: SmallVec<[Key; PREFETCHED_KEYS]> =
-                group.map(|entry| store.key(&self.bytes[entry.key.clone()])).collect();
-            store.prefetch(first.db, &mut keys, Intent::Write);
+            let keys: SmallVec<[Key; PREFETCHED_KEYS]> =
+                group.map(|entry| Key::new(&self.bytes[entry.key.clone()])).collect();
+            store.prefetch(first.db, &keys, Intent::Write);
             let now_ms = store.now_ms();
             for (key, entry) in keys.iter().zip(&mut entries) {
                 let value = match entry.value {

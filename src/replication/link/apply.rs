@@ -138,10 +138,10 @@ impl<'a> Applier<'a> {
     fn prefetch(&self, inbox: &Inbox) {
         let store = &self.follower.server.store;
         let requests = 0..inbox.requests_in_units.min(BATCH_REQUESTS);
-        let mut keys: SmallVec<[Key; BATCH_REQUESTS]> = requests
-            .filter_map(|index| Some(store.key(inbox.requests.request(index).get(1)?)))
+        let keys: SmallVec<[Key; BATCH_REQUESTS]> = requests
+            .filter_map(|index| Some(Key::new(inbox.requests.request(index).get(1)?)))
             .collect();
-        store.prefetch(self.session.db, &mut keys, Intent::Write);
+        store.prefetch(self.session.db, &keys, Intent::Write);
     }
 
     fn apply(&mut self, inbox: &Inbox, unit: &Unit) -> Result<(), Failure> {
@@ -197,14 +197,13 @@ impl<'a> Applier<'a> {
             all | command.shards_needed(server, session, args)
         });
         loop {
-            let now_ms = server.store.now_ms();
-            let Some(mut txn) = server.blocking.try_lock(server, session, shards, now_ms) else {
+            let mut txn = Txn::new(&server.store, server.store.now_ms());
+            if !server.blocking.try_lock(server, session, &mut txn, shards) {
                 follower.pause(SCRIPT_POLL)?;
                 continue;
-            };
+            }
             let mut delays = steps.iter().filter_map(|(command, args)| {
-                let paused = server.pause.delay(server, session, command, args);
-                paused.or_else(|| write_delay(server, session, &mut txn, command, args))
+                write_delay(server, session, &mut txn, command, args)
             });
             let Some(delay) = delays.next() else { return Ok(txn) };
             drop(txn);

@@ -9,24 +9,28 @@ use crate::store::observer::Event;
 use crate::store::value::{Item, OwnedValue};
 
 impl Db<'_> {
-    #[inline]
     pub(crate) fn read(&mut self, key: &[u8]) -> Option<Item<'_>> {
         self.look::<true>(key)
     }
 
-    #[inline]
-    fn look<const IS_USE: bool>(&mut self, key: &[u8]) -> Option<Item<'_>> {
+    #[inline(always)]
+    pub(super) fn look<const IS_USE: bool>(&mut self, key: &[u8]) -> Option<Item<'_>> {
         encode!(self, key => key);
         let shard = self.store.shard_of(key);
-        let Some(slot) = (if IS_USE { self.find_to_use(key) } else { self.find_live(key) }) else {
+        let Some(mut slot) = self.find_live(key) else {
             self.shard_mut(shard).counters.misses += 1;
             self.announce(key.bytes(), Event::MISS);
             return None;
         };
-        let db = self.index;
+        let (is_use, now_ms, db) = (IS_USE && self.is_new_use(key), self.now_ms, self.index);
         let shard = self.shard_mut(shard);
         shard.counters.hits += 1;
-        Some(shard.partition(db)?.item(slot))
+        let partition = shard.partition_mut(db);
+        if is_use {
+            partition.note_time(now_ms);
+            slot = partition.touch(key, slot);
+        }
+        Some(partition.item_of(key, slot))
     }
 
     /// As [`Db::read`], for a question about the key that is no use of its value, such as its TTL.
@@ -38,7 +42,7 @@ impl Db<'_> {
     pub(crate) fn inspect(&mut self, key: &[u8]) -> Option<Item<'_>> {
         encode!(self, key => key);
         let slot = self.find_to_use(key)?;
-        Some(self.partition(self.store.shard_of(key)).item(slot))
+        Some(self.partition(self.store.shard_of(key)).item_of(key, slot))
     }
 
     #[inline]

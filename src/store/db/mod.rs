@@ -10,8 +10,8 @@ mod uses;
 
 use std::cell::Cell;
 
+use arrayvec::ArrayVec;
 use parking_lot::MutexGuard;
-use smallvec::SmallVec;
 
 pub(crate) use snapshots::LoadedValue;
 pub use strings::Expiry;
@@ -20,11 +20,9 @@ use super::Store;
 use super::key::Key;
 use super::observer::{Event, Subject};
 use super::partition::Partition;
-use super::shard::{Shard, ShardSet};
+use super::shard::{MAX_SHARDS, Shard, ShardSet};
 use super::table::{Slot, Vacancy};
 use super::value::Item;
-
-pub(super) type Guards<'s> = SmallVec<[MutexGuard<'s, Shard>; 4]>;
 
 /// One database, inside a [`Txn`](super::Txn).
 ///
@@ -33,7 +31,7 @@ pub struct Db<'s> {
     pub(super) store: &'s Store,
     pub(super) locked: ShardSet,
     /// In the order of their numbers.
-    pub(super) guards: Guards<'s>,
+    pub(super) guards: ArrayVec<MutexGuard<'s, Shard>, MAX_SHARDS>,
     pub(super) index: usize,
     /// The command's keys, encoded ahead.
     pub(super) hints: &'s [Key<'s>],
@@ -71,12 +69,12 @@ macro_rules! encode {
 use encode;
 
 impl<'s> Db<'s> {
-    #[inline]
-    pub(super) fn new(store: &'s Store, locked: ShardSet, guards: Guards<'s>, now_ms: u64) -> Self {
+    #[inline(always)]
+    pub(super) fn new(store: &'s Store, now_ms: u64) -> Self {
         Self {
             store,
-            locked,
-            guards,
+            locked: ShardSet::NONE,
+            guards: ArrayVec::new(),
             index: 0,
             hints: &[],
             last_hint: Cell::new(0),
@@ -93,7 +91,12 @@ impl<'s> Db<'s> {
     #[inline(always)]
     fn hint_for(&self, bytes: &[u8]) -> Option<&'s Key<'s>> {
         let is_same = |hint: &&Key| std::ptr::eq(hint.bytes(), bytes);
-        self.hints.get(self.last_hint.get()).filter(is_same).or_else(|| self.other_hint_for(bytes))
+        let last = self.last_hint.get();
+        if let hint @ Some(_) = self.hints.get(last).filter(is_same) {
+            return hint;
+        }
+        let next = self.hints.get(last + 1).filter(is_same);
+        next.inspect(|_| self.last_hint.set(last + 1)).or_else(|| self.other_hint_for(bytes))
     }
 
     #[inline(never)]
@@ -107,24 +110,24 @@ impl<'s> Db<'s> {
         Some(&self.hints[index])
     }
 
-    #[inline]
+    #[inline(always)]
     fn guard_index(&self, shard: usize) -> usize {
         assert!(self.locked.contains(shard), "the key's shard is not locked");
         if self.guards.len() == 1 { 0 } else { self.locked.below(shard).len() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn shard(&self, shard: usize) -> &Shard {
         &self.guards[self.guard_index(shard)]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn shard_mut(&mut self, shard: usize) -> &mut Shard {
         let index = self.guard_index(shard);
         &mut self.guards[index]
     }
 
-    #[inline]
+    #[inline(always)]
     fn partition(&mut self, shard: usize) -> &mut Partition {
         let db = self.index;
         self.shard_mut(shard).partition_mut(db)
@@ -134,7 +137,7 @@ impl<'s> Db<'s> {
         assert_eq!(self.guards.len(), self.store.shard_count(), "the operation needs every shard");
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_expired(&self, partition: &Partition, slot: Slot) -> bool {
         partition
             .table
@@ -143,7 +146,7 @@ impl<'s> Db<'s> {
     }
 
     /// Finds a key, with whether it has expired.
-    #[inline]
+    #[inline(always)]
     fn locate(&self, db: usize, key: &Key) -> Option<(&Partition, Slot, bool)> {
         let partition = self.shard(self.store.shard_of(key)).partition(db)?;
         let slot = partition.table.find(key).ok()?;
@@ -153,11 +156,11 @@ impl<'s> Db<'s> {
     pub(super) fn peek_in(&self, db: usize, key: &[u8]) -> Option<Item<'_>> {
         encode!(self, key => key);
         let (partition, slot, expired) = self.locate(db, key)?;
-        (!expired).then(|| partition.item(slot))
+        (!expired).then(|| partition.item_of(key, slot))
     }
 
     /// Finds a live key, and removes an expired one unless expiry is on hold.
-    #[inline]
+    #[inline(always)]
     fn find_live(&mut self, key: &Key) -> Option<Slot> {
         let (_, slot, expired) = self.locate(self.index, key)?;
         if expired && self.store.removes_expired_keys() {
@@ -167,21 +170,21 @@ impl<'s> Db<'s> {
     }
 
     /// Looks a key up in order to write it, which is a use.
-    #[inline]
+    #[inline(always)]
     fn target<'k>(&mut self, key: &'k Key<'k>) -> Target<'k> {
         let (shard, expired_before_ms) = (self.store.shard_of(key), self.expired_before_ms);
-        let table = &self.partition(shard).table;
-        let mut found = table.find(key);
+        let (is_use, now_ms) = (self.is_new_use(key), self.now_ms);
+        let mut partition = self.partition(shard);
+        let mut found = partition.table.find(key);
         if let Ok(slot) = found
-            && table.deadline_ms(slot).is_some_and(|deadline_ms| deadline_ms < expired_before_ms)
+            && partition.table.deadline_ms(slot).is_some_and(|ms| ms < expired_before_ms)
         {
             self.expire(shard, key.bytes(), slot);
-            found = self.partition(shard).table.find(key);
+            partition = self.partition(shard);
+            found = partition.table.find(key);
         }
-        let (is_use, now_ms) = (self.is_new_use(key), self.now_ms);
-        let partition = self.partition(shard);
         partition.note_time(now_ms);
-        let found = found.map(|slot| if is_use { partition.touch(slot) } else { slot });
+        let found = found.map(|slot| if is_use { partition.touch(key, slot) } else { slot });
         Target { key, shard, found }
     }
 
@@ -200,7 +203,7 @@ impl<'s> Db<'s> {
     }
 
     /// As [`Db::change`], where `apply` always removes or overwrites the value without reading it.
-    #[inline]
+    #[inline(always)]
     fn replace(
         &mut self,
         shard: usize,
@@ -212,7 +215,7 @@ impl<'s> Db<'s> {
         self.change_or_discard::<true>(shard, key, old, event, apply);
     }
 
-    #[inline]
+    #[inline(always)]
     fn change_or_discard<const DISCARDS: bool>(
         &mut self,
         shard: usize,
@@ -261,15 +264,16 @@ impl<'s> Db<'s> {
     #[inline]
     pub(crate) fn announce(&self, key: &[u8], event: Event) {
         if self.store.observers.any() {
-            encode!(self, key => encoded);
-            let subject = Subject {
-                db: self.index,
-                key,
-                shard: self.store.shard_of(encoded),
-                origin: self.origin,
-            };
-            self.store.observers.active().for_each(|observer| observer.announced(subject, event));
+            self.announce_to_observers(key, event);
         }
+    }
+
+    #[inline(never)]
+    fn announce_to_observers(&self, key: &[u8], event: Event) {
+        encode!(self, key => encoded);
+        let shard = self.store.shard_of(encoded);
+        let subject = Subject { db: self.index, key, shard, origin: self.origin };
+        self.store.observers.active().for_each(|observer| observer.announced(subject, event));
     }
 
     fn remove_slot(&mut self, shard: usize, key: &[u8], slot: Slot, event: Event) {

@@ -1,6 +1,6 @@
 //! A database's part in taking a snapshot, and in loading one.
 
-use super::Db;
+use super::{Db, encode};
 use crate::store::observer::{Event, Subject};
 use crate::store::partition::NewValue;
 use crate::store::snapshot::Delay;
@@ -16,10 +16,10 @@ impl Db<'_> {
     /// What a writer of `key` should wait for, for the sake of a snapshot. `discards` says that it
     /// will remove or replace the whole value.
     pub(crate) fn snapshot_delay(&self, key: &[u8], discards: bool) -> Option<Delay> {
-        let encoded = Key::new(key);
-        let partition = self.shard(self.store.shard_of(&encoded)).partition(self.index)?;
+        encode!(self, key => encoded);
+        let partition = self.shard(self.store.shard_of(encoded)).partition(self.index)?;
         let duty = partition.duty.as_ref()?;
-        let item = partition.item(partition.find_unsaved(&encoded)?);
+        let item = partition.item(partition.find_unsaved(encoded)?);
         duty.keeper.delay(duty.part, key, item, discards)
     }
 

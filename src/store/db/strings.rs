@@ -19,9 +19,8 @@ pub enum Expiry {
 
 impl Db<'_> {
     /// The string at `key`.
-    #[inline]
     pub fn get(&mut self, key: &[u8]) -> Result<Option<Bytes<'_>>, WrongType> {
-        Ok(self.read_string(key)?.map(Text::bytes))
+        self.look::<true>(key).map(|item| item.value.text().map(Text::bytes)).transpose()
     }
 
     /// Stores a string at `key`, in place of a value of any type.
@@ -87,8 +86,9 @@ impl Db<'_> {
         encode!(self, key => key);
         let target = self.target(key);
         let partition = self.partition(target.shard);
-        let integer =
-            compute(target.found.ok().map(|slot| partition.item(slot).value.text()).transpose()?)?;
+        let integer = compute(
+            target.found.ok().map(|slot| partition.item_of(key, slot).value.text()).transpose()?,
+        )?;
         self.write_target(target, integer.into(), Expiry::Keep, event);
         Ok(integer)
     }

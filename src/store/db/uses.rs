@@ -22,7 +22,7 @@ impl Db<'_> {
         let now_ms = self.now_ms;
         let partition = self.partition(self.store.shard_of(key));
         partition.note_time(now_ms);
-        Some(partition.touch(slot))
+        Some(partition.touch(key, slot))
     }
 
     /// A key's idle time or its frequency, whichever is tracked. Asking is no use.

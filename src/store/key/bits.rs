@@ -1,44 +1,55 @@
 //! Streams of bit fields, least significant bit first.
 
-/// Writes into a buffer that has eight bytes to spare.
-pub(super) struct BitWriter<'a> {
-    buffer: &'a mut [u8],
-    flushed_bytes: usize,
+use arrayvec::ArrayVec;
+
+/// Appends the low `count` bytes of `word`. There must be room for all eight.
+#[inline(always)]
+pub(super) fn push_bytes_of<const N: usize>(bytes: &mut ArrayVec<u8, N>, word: u64, count: usize) {
+    let len = bytes.len() + count;
+    bytes.try_extend_from_slice(&word.to_le_bytes()).expect("there is a word to spare");
+    bytes.truncate(len);
+}
+
+/// Writes a word, and then bytes.
+pub(super) struct BitWriter<'a, const N: usize> {
+    head: Option<u64>,
+    rest: &'a mut ArrayVec<u8, N>,
     pending: u64,
     pending_bits: u32,
 }
 
-impl<'a> BitWriter<'a> {
+impl<'a, const N: usize> BitWriter<'a, N> {
     /// Starts with `zero_bits` zeros, fewer than 64.
-    #[inline]
-    pub(super) fn new(buffer: &'a mut [u8], zero_bits: u32) -> Self {
-        Self { buffer, flushed_bytes: 0, pending: 0, pending_bits: zero_bits }
+    #[inline(always)]
+    pub(super) fn new(rest: &'a mut ArrayVec<u8, N>, zero_bits: u32) -> Self {
+        Self { head: None, rest, pending: 0, pending_bits: zero_bits }
     }
 
     /// `value` must fit `bits`, at most 64.
-    #[inline]
+    #[inline(always)]
     pub(super) fn write(&mut self, value: u64, bits: u32) {
-        let joined = u128::from(self.pending) | u128::from(value) << self.pending_bits;
-        self.pending = joined as u64;
+        let held_bits = self.pending_bits;
+        self.pending |= value << held_bits;
         self.pending_bits += bits;
         if self.pending_bits >= 64 {
-            self.flush();
-            self.flushed_bytes += 8;
-            self.pending = (joined >> 64) as u64;
+            self.flush(8);
+            self.pending = value.unbounded_shr(64 - held_bits);
             self.pending_bits -= 64;
         }
     }
 
-    #[inline]
-    fn flush(&mut self) {
-        self.buffer[self.flushed_bytes..][..8].copy_from_slice(&self.pending.to_le_bytes());
+    #[inline(always)]
+    fn flush(&mut self, bytes: usize) -> u64 {
+        if self.head.is_some() {
+            push_bytes_of(self.rest, self.pending, bytes);
+        }
+        *self.head.get_or_insert(self.pending)
     }
 
-    /// Returns the number of bytes written.
-    #[inline]
-    pub(super) fn finish(mut self) -> usize {
-        self.flush();
-        self.flushed_bytes + self.pending_bits.div_ceil(8) as usize
+    /// Returns the first word.
+    #[inline(always)]
+    pub(super) fn finish(mut self) -> u64 {
+        self.flush(self.pending_bits.div_ceil(8) as usize)
     }
 }
 

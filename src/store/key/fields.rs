@@ -1,4 +1,4 @@
-//! Splits a key into its shape and its fields, and joins them again.
+//! Splits a key into its shape and its fields.
 //!
 //! A shape is the key's literal text with a marker in place of each field. Markers are control
 //! characters, so a key that has one of its own is not shaped and nothing needs escaping.
@@ -11,29 +11,35 @@
 //! token     marker, length    6 bits a character
 //! ```
 
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+
 use super::BUCKET_BITS;
-use super::bits::{BitReader, BitWriter};
+use super::bits::{BitWriter, push_bytes_of};
+use super::scan::{decimal_value, hex_value, plain_digits, word_at};
 
 pub(super) const MAX_SHAPED_KEY_BYTES: usize = 128;
 /// A shape is no longer than its key, plus the length of the rest.
 const SHAPE_CAPACITY: usize = MAX_SHAPED_KEY_BYTES + 1;
-/// No field takes more than six bits a character; then come the bucket and the writer's spare word.
-const FIELDS_CAPACITY: usize = MAX_SHAPED_KEY_BYTES * 6 / 8 + 2 + 8;
+/// No field takes more than six bits a character; then comes the bucket. The head takes eight bytes
+/// of that, and the writer needs as many to spare.
+const REST_CAPACITY: usize = MAX_SHAPED_KEY_BYTES * 6 / 8 + 2;
 
-const DECIMAL: u8 = 1;
-const LOWER_HEX: u8 = 2;
-const UPPER_HEX: u8 = 3;
-const LOWER_UUID: u8 = 4;
-const UPPER_UUID: u8 = 5;
-const TOKEN: u8 = 6;
+pub(super) const DECIMAL: u8 = 1;
+pub(super) const LOWER_HEX: u8 = 2;
+pub(super) const UPPER_HEX: u8 = 3;
+pub(super) const LOWER_UUID: u8 = 4;
+pub(super) const UPPER_UUID: u8 = 5;
+pub(super) const TOKEN: u8 = 6;
 
 /// Shorter runs are more likely words, such as `decade`, than numbers.
 const MIN_HEX_CHARS: usize = 8;
 const MIN_TOKEN_CHARS: usize = 10;
 const MAX_DECIMAL_DIGITS: usize = 19;
-const UUID_CHARS: usize = 36;
-const UUID_DASHES: [usize; 4] = [8, 13, 18, 23];
-const TOKEN_ALPHABET: &[u8; 64] =
+pub(super) const UUID_CHARS: usize = 36;
+pub(super) const UUID_DASHES: [usize; 4] = [8, 13, 18, 23];
+pub(super) const TOKEN_ALPHABET: &[u8; 64] =
     b"0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ-_";
 
 // The classes of characters, one bit each, so that a run is described by their union.
@@ -80,7 +86,7 @@ static TOKEN_VALUES: [u8; 256] = {
 };
 
 /// By digit count: the bits of the largest such number.
-static DECIMAL_BITS: [u8; MAX_DECIMAL_DIGITS + 1] = {
+pub(super) static DECIMAL_BITS: [u8; MAX_DECIMAL_DIGITS + 1] = {
     let mut bits = [0; MAX_DECIMAL_DIGITS + 1];
     let mut digits = 1;
     while digits <= MAX_DECIMAL_DIGITS {
@@ -104,16 +110,6 @@ fn leading(text: &[u8], wanted: u8) -> (&[u8], u8) {
         len += 1;
     }
     (&text[..len], seen)
-}
-
-/// The value of the leading digits, which wraps if there are too many, and their count.
-#[inline(always)]
-fn leading_number(text: &[u8]) -> (u64, usize) {
-    let (mut number, mut digits) = (0u64, 0);
-    while let Some(digit @ ..10) = text.get(digits).map(|byte| byte.wrapping_sub(b'0')) {
-        (number, digits) = (number.wrapping_mul(10).wrapping_add(digit.into()), digits + 1);
-    }
-    (number, digits)
 }
 
 /// Whether these classes are hexadecimal in one case; if so, whether it is the upper.
@@ -157,74 +153,71 @@ fn leading_token<'a>(text: &'a [u8], first_run: &[u8]) -> Option<&'a [u8]> {
 }
 
 /// A key's shape and field bits.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Split {
-    fields: [u8; FIELDS_CAPACITY],
-    shape: [u8; SHAPE_CAPACITY],
-    shape_len: u8,
+    /// The first field bits, above room for the bucket.
+    head: u64,
+    rest: ArrayVec<u8, REST_CAPACITY>,
+    shape: ArrayVec<u8, SHAPE_CAPACITY>,
 }
 
 impl Split {
-    pub(super) const EMPTY: Self =
-        Self { fields: [0; FIELDS_CAPACITY], shape: [0; SHAPE_CAPACITY], shape_len: 0 };
-
     /// Splits a key of at most [`MAX_SHAPED_KEY_BYTES`]. False if it has no field or is not text.
-    #[inline]
+    #[inline(always)]
     pub(super) fn fill(&mut self, key: &[u8]) -> bool {
-        let bits = BitWriter::new(&mut self.fields, BUCKET_BITS);
-        let mut splitter =
-            Splitter { shape: &mut self.shape, shape_len: 0, bits, has_field: false };
-        let (mut at, mut punctuation) = (0, 0);
-        while at < key.len() && punctuation & CONTROL == 0 {
-            let rest = &key[at..];
-            at += if class(rest[0]) & ALPHANUMERIC == 0 {
-                punctuation |= class(rest[0]);
-                splitter.push(rest[0]);
-                1
-            } else {
-                splitter.take_plain_run(rest).unwrap_or_else(|| splitter.take_run(rest))
-            };
+        let is_split = match plain_digits(key) {
+            Some(0) => false,
+            Some(digits) => self.fill_with(|splitter| splitter.take_plain(key, digits)),
+            None if key.len() < MIN_HEX_CHARS && !key.iter().any(u8::is_ascii_digit) => false,
+            None => self.fill_from_any(key),
+        };
+        if !is_split {
+            self.shape.clear();
         }
-        let is_text = punctuation & CONTROL == 0
-            && (punctuation & NOT_ASCII == 0 || str::from_utf8(key).is_ok());
-        if !is_text || !splitter.has_field {
-            return false;
-        }
-        let Splitter { shape_len, bits, .. } = splitter;
-        self.shape[shape_len] = bits.finish().saturating_sub(8) as u8;
-        self.shape_len = shape_len as u8 + 1;
-        true
+        is_split
+    }
+
+    #[inline(never)]
+    fn fill_from_any(&mut self, key: &[u8]) -> bool {
+        self.fill_with(|splitter| splitter.take_any(key) && splitter.has_field)
+    }
+
+    #[inline(always)]
+    fn fill_with(&mut self, take: impl FnOnce(&mut Splitter) -> bool) -> bool {
+        let bits = BitWriter::new(&mut self.rest, BUCKET_BITS);
+        let mut splitter = Splitter { shape: &mut self.shape, bits, has_field: false };
+        let is_split = take(&mut splitter);
+        self.head = splitter.bits.finish();
+        self.shape.push(self.rest.len() as u8);
+        is_split
     }
 
     #[inline]
     pub(super) fn shape(&self) -> &[u8] {
-        &self.shape[..self.shape_len.into()]
+        &self.shape
     }
 
-    /// The first field bits, above room for the bucket.
     #[inline]
     pub(super) fn head(&self) -> u64 {
-        u64::from_le_bytes(*self.fields.first_chunk().expect("the buffer holds a word"))
+        self.head
     }
 
     #[inline]
     pub(super) fn rest(&self) -> &[u8] {
-        &self.fields[8..8 + super::rest_bytes(self.shape())]
+        &self.rest
     }
 }
 
 struct Splitter<'a> {
-    shape: &'a mut [u8; SHAPE_CAPACITY],
-    shape_len: usize,
-    bits: BitWriter<'a>,
+    shape: &'a mut ArrayVec<u8, SHAPE_CAPACITY>,
+    bits: BitWriter<'a, REST_CAPACITY>,
     has_field: bool,
 }
 
 impl Splitter<'_> {
     #[inline]
     fn push(&mut self, byte: u8) {
-        self.shape[self.shape_len] = byte;
-        self.shape_len += 1;
+        self.shape.push(byte);
     }
 
     #[inline]
@@ -233,34 +226,41 @@ impl Splitter<'_> {
         self.has_field = true;
     }
 
-    /// As [`Splitter::take_run`], in one pass, if the run is just a number or a word in small letters.
+    /// Takes a key that is only literal text and numbers. `digits` has a bit for each digit.
     #[inline(always)]
-    fn take_plain_run(&mut self, text: &[u8]) -> Option<usize> {
-        let ends_at =
-            |len: usize| text.get(len).is_none_or(|&next| class(next) & ALPHANUMERIC == 0);
-        if text[0].is_ascii_digit() {
-            let (number, digits) = leading_number(text);
-            if !ends_at(digits)
-                || digits > MAX_DECIMAL_DIGITS
-                || text.get(UUID_DASHES[0]) == Some(&b'-')
-            {
-                return None;
+    fn take_plain(&mut self, key: &[u8], mut digits: u64) -> bool {
+        let mut at = 0;
+        loop {
+            let start = (digits.trailing_zeros() as usize).min(key.len());
+            while at < start {
+                push_bytes_of(self.shape, word_at(key, at), (start - at).min(8));
+                at += 8;
             }
-            self.number(number, digits);
-            return Some(digits);
-        }
-        let mut len = 0;
-        for (place, &letter) in self.shape[self.shape_len..].iter_mut().zip(text) {
-            if !letter.is_ascii_lowercase() {
-                break;
+            if digits == 0 {
+                return true;
             }
-            (*place, len) = (letter, len + 1);
+            let past_run = digits.wrapping_add(1 << start);
+            at = (past_run.trailing_zeros() as usize).min(key.len());
+            self.decimal(key, start..at);
+            digits &= past_run;
         }
-        if !ends_at(len) || len >= MIN_HEX_CHARS && text[..len].iter().all(u8::is_ascii_hexdigit) {
-            return None;
+    }
+
+    /// Takes any key, and says whether it is text.
+    #[inline(always)]
+    fn take_any(&mut self, key: &[u8]) -> bool {
+        let (mut at, mut punctuation) = (0, 0);
+        while at < key.len() && punctuation & CONTROL == 0 {
+            let rest = &key[at..];
+            at += if class(rest[0]) & ALPHANUMERIC == 0 {
+                punctuation |= class(rest[0]);
+                self.push(rest[0]);
+                1
+            } else {
+                self.take_run(rest)
+            };
         }
-        self.shape_len += len;
-        Some(len)
+        punctuation & CONTROL == 0 && (punctuation & NOT_ASCII == 0 || str::from_utf8(key).is_ok())
     }
 
     /// Takes the letters and digits that `text` starts with, or a longer field. Returns its length.
@@ -271,17 +271,21 @@ impl Splitter<'_> {
             && let Some(upper) = uuid_case(text)
         {
             self.mark(if upper { UPPER_UUID } else { LOWER_UUID });
-            text[..UUID_CHARS].split(|&byte| byte == b'-').for_each(|group| self.hex(group));
+            let mut start = 0;
+            for end in UUID_DASHES.into_iter().chain([UUID_CHARS]) {
+                self.hex(text, start..end);
+                start = end + 1;
+            }
             return UUID_CHARS;
         }
         if classes == DIGIT {
-            self.decimal(run);
+            self.decimal(text, 0..run.len());
         } else if run.len() >= MIN_HEX_CHARS
             && let Some(upper) = hex_case(classes)
         {
             self.mark(if upper { UPPER_HEX } else { LOWER_HEX });
             self.push(run.len() as u8);
-            self.hex(run);
+            self.hex(text, 0..run.len());
         } else if classes & !LOWER == 0 {
             run.iter().for_each(|&letter| self.push(letter));
         } else if let Some(token) = leading_token(text, run) {
@@ -301,7 +305,7 @@ impl Splitter<'_> {
     fn letters_and_decimals(&mut self, run: &[u8]) {
         for part in run.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
             if part[0].is_ascii_digit() {
-                self.decimal(part);
+                self.decimal(part, 0..part.len());
             } else {
                 part.iter().for_each(|&letter| self.push(letter));
             }
@@ -309,9 +313,11 @@ impl Splitter<'_> {
     }
 
     #[inline(always)]
-    fn decimal(&mut self, digits: &[u8]) {
-        for digits in digits.chunks(MAX_DECIMAL_DIGITS) {
-            self.number(leading_number(digits).0, digits.len());
+    fn decimal(&mut self, text: &[u8], mut digits: Range<usize>) {
+        while !digits.is_empty() {
+            let count = digits.len().min(MAX_DECIMAL_DIGITS);
+            self.number(decimal_value(text, digits.start, count), count);
+            digits.start += count;
         }
     }
 
@@ -326,83 +332,11 @@ impl Splitter<'_> {
     }
 
     #[inline(always)]
-    fn hex(&mut self, digits: &[u8]) {
-        let value = |digit: u8| u64::from((digit & 0xf) + 9 * (digit >> 6));
-        for digits in digits.chunks(16) {
-            let word = digits.iter().rev().fold(0, |word, &digit| word << 4 | value(digit));
-            self.bits.write(word, 4 * digits.len() as u32);
+    fn hex(&mut self, text: &[u8], mut digits: Range<usize>) {
+        while !digits.is_empty() {
+            let count = digits.len().min(8);
+            self.bits.write(hex_value(text, digits.start, count), 4 * count as u32);
+            digits.start += count;
         }
     }
-}
-
-enum Piece {
-    Literal(u8),
-    Decimal,
-    Hex { chars: u8, upper: bool },
-    Uuid { upper: bool },
-    Token { chars: u8 },
-}
-
-fn pieces(shape: &[u8]) -> impl Iterator<Item = Piece> {
-    let mut bytes = shape[..shape.len() - 1].iter().copied();
-    std::iter::from_fn(move || {
-        Some(match bytes.next()? {
-            DECIMAL => Piece::Decimal,
-            marker @ (LOWER_HEX | UPPER_HEX) => {
-                Piece::Hex { chars: bytes.next()?, upper: marker == UPPER_HEX }
-            }
-            marker @ (LOWER_UUID | UPPER_UUID) => Piece::Uuid { upper: marker == UPPER_UUID },
-            TOKEN => Piece::Token { chars: bytes.next()? },
-            literal => Piece::Literal(literal),
-        })
-    })
-}
-
-/// Appends the key that has this shape and these field bits.
-pub(super) fn join(shape: &[u8], head: u64, rest: &[u8], key: &mut Vec<u8>) {
-    let mut bits = BitReader::new(head, rest);
-    bits.read(BUCKET_BITS);
-    let hex_digit = |value: u64, upper: bool| match TOKEN_ALPHABET[value as usize] {
-        digit if upper => digit.to_ascii_uppercase(),
-        digit => digit,
-    };
-    for piece in pieces(shape) {
-        match piece {
-            Piece::Literal(byte) => key.push(byte),
-            Piece::Decimal => {
-                let digits = match bits.read(2) {
-                    0 => bits.read(4) as usize + 4,
-                    digits => digits as usize,
-                };
-                let mut buffer = itoa::Buffer::new();
-                let number = buffer.format(bits.read(DECIMAL_BITS[digits].into()));
-                key.resize(key.len() + digits - number.len(), b'0');
-                key.extend_from_slice(number.as_bytes());
-            }
-            Piece::Hex { chars, upper } => {
-                key.extend((0..chars).map(|_| hex_digit(bits.read(4), upper)))
-            }
-            Piece::Uuid { upper } => key.extend((0..UUID_CHARS).map(|at| {
-                if UUID_DASHES.contains(&at) { b'-' } else { hex_digit(bits.read(4), upper) }
-            })),
-            Piece::Token { chars } => {
-                key.extend((0..chars).map(|_| TOKEN_ALPHABET[bits.read(6) as usize]))
-            }
-        }
-    }
-}
-
-/// A shape as people read it, such as `user:{n}:visits`.
-pub(crate) fn describe_shape(shape: &[u8]) -> String {
-    let mut text = Vec::new();
-    for piece in pieces(shape) {
-        match piece {
-            Piece::Literal(byte) => text.push(byte),
-            Piece::Decimal => text.extend_from_slice(b"{n}"),
-            Piece::Hex { .. } => text.extend_from_slice(b"{hex}"),
-            Piece::Uuid { .. } => text.extend_from_slice(b"{uuid}"),
-            Piece::Token { .. } => text.extend_from_slice(b"{token}"),
-        }
-    }
-    String::from_utf8_lossy(&text).into_owned()
 }

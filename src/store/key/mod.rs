@@ -13,6 +13,8 @@
 
 mod bits;
 mod fields;
+mod join;
+mod scan;
 #[cfg(test)]
 mod tests;
 
@@ -23,8 +25,9 @@ use foldhash::SharedSeed;
 use foldhash::quality::FoldHasher;
 
 use super::interner::{BUCKET_BITS, Fingerprint};
-pub(crate) use fields::describe_shape;
+use crate::dict::Bookmark;
 use fields::{MAX_SHAPED_KEY_BYTES, Split};
+pub(crate) use join::describe_shape;
 
 const BUCKET_MASK: u64 = (1 << BUCKET_BITS) - 1;
 /// Spreads the core's low bits to its high ones, which choose the shard.
@@ -76,20 +79,23 @@ pub(crate) struct Key<'a> {
     pub(super) core: Core,
     pub(super) form: Form,
     pub(super) shape_fingerprint: Fingerprint,
-    pub(super) is_prefetched: bool,
+    pub(super) bookmark: Bookmark,
     split: Split,
 }
 
 impl<'a> Key<'a> {
     /// Room for [`Key::assign`].
-    pub(crate) const BLANK: Self = Self {
-        bytes: &[],
-        core: Core(0),
-        form: Form::Short,
-        shape_fingerprint: Fingerprint(0),
-        is_prefetched: false,
-        split: Split::EMPTY,
-    };
+    #[inline(always)]
+    pub(crate) fn blank() -> Self {
+        Self {
+            bytes: &[],
+            core: Core(0),
+            form: Form::Short,
+            shape_fingerprint: Fingerprint(0),
+            bookmark: Bookmark::default(),
+            split: Split::default(),
+        }
+    }
 
     /// Encodes into a blank key where it lies, since a key is too big to move for free.
     #[inline]
@@ -174,7 +180,7 @@ impl Codec {
 
     #[inline]
     pub(super) fn encode<'a>(&self, bytes: &'a [u8]) -> Key<'a> {
-        let mut key = Key::BLANK;
+        let mut key = Key::blank();
         self.encode_into(&mut key, bytes);
         key
     }
@@ -215,12 +221,9 @@ impl Codec {
                 key.extend_from_slice(&(word ^ self.hash(1, rest)).to_le_bytes());
                 key.extend_from_slice(rest);
             }
-            Form::Shaped => fields::join(
-                shape,
-                word ^ self.field_mask(self.fingerprint(shape), rest),
-                rest,
-                key,
-            ),
+            Form::Shaped => {
+                join::join(shape, word ^ self.field_mask(self.fingerprint(shape), rest), rest, key)
+            }
         }
     }
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::payload::Payload;
-use crate::dict::{KickMap, POSITION_BITS};
-use crate::store::key::Core;
+use crate::dict::{Bookmark, KickMap, POSITION_BITS};
+use crate::store::key::{Core, Key};
 
 /// Names one key of a table, until that key is next written or the table is compacted.
 #[derive(Clone, Copy, Debug)]
@@ -50,15 +50,15 @@ impl Index {
     }
 
     /// The slot that the dictionary has for this core.
-    #[inline(never)]
     pub(super) fn first(&self, core: Core) -> Option<Slot> {
         Some(Slot { core, payload: Payload(self.map.get(self.map_key(core))?) })
     }
 
-    /// As [`Index::first`], for a core that has been prefetched.
+    /// As [`Index::first`], by the key's bookmark.
     #[inline(always)]
-    pub(super) fn first_cached(&self, core: Core) -> Option<Slot> {
-        Some(Slot { core, payload: Payload(self.map.get_cached(self.map_key(core))?) })
+    pub(super) fn first_for(&self, key: &Key) -> Option<Slot> {
+        let payload = self.map.get_marked(self.map_key(key.core), &key.bookmark)?;
+        Some(Slot { core: key.core, payload: Payload(payload) })
     }
 
     /// The other slots with this core.
@@ -70,11 +70,11 @@ impl Index {
     }
 
     #[inline]
-    pub(super) fn add(&mut self, slot: Slot, core_is_taken: bool) {
+    pub(super) fn add(&mut self, slot: Slot, core_is_taken: bool, mark: &Bookmark) {
         if core_is_taken {
             self.collisions.insert(self.collision(slot));
         } else {
-            self.map.insert_absent(self.map_key(slot.core), slot.payload.0);
+            self.map.insert_absent(self.map_key(slot.core), slot.payload.0, mark);
         }
     }
 
@@ -83,16 +83,21 @@ impl Index {
         !self.collisions.is_empty() && self.collisions.remove(&self.collision(slot))
     }
 
-    #[inline]
     pub(super) fn update(&mut self, old: Slot, payload: Payload) -> Slot {
+        self.update_marked(old, payload, &Bookmark::default())
+    }
+
+    /// As [`Index::update`], with the bookmark that found the slot.
+    #[inline]
+    pub(super) fn update_marked(&mut self, old: Slot, payload: Payload, mark: &Bookmark) -> Slot {
         let new = Slot { payload, ..old };
         if payload == old.payload {
             return new;
         }
         if self.remove_collision(old) {
-            self.add(new, true);
+            self.collisions.insert(self.collision(new));
         } else {
-            self.map.update_cached(self.map_key(new.core), payload.0);
+            self.map.update_marked(self.map_key(new.core), payload.0, mark);
         }
         new
     }
@@ -104,7 +109,7 @@ impl Index {
         let heir = if self.collisions.is_empty() { None } else { self.others(slot.core).next() };
         if let Some(heir) = heir {
             self.remove_collision(heir);
-            self.map.update_cached(self.map_key(slot.core), heir.payload.0);
+            self.map.update(self.map_key(slot.core), heir.payload.0);
         } else {
             self.map.remove(self.map_key(slot.core));
         }

@@ -17,7 +17,7 @@ use compaction::Compaction;
 use index::Index;
 pub(crate) use index::Slot;
 use payload::{Class, UNMARKED_BITS};
-use record::{KeyPart, Preamble};
+use record::{KeyPart, Preamble, same_bytes};
 pub(crate) use spot::Spot;
 pub(super) use write::Content;
 
@@ -90,7 +90,8 @@ impl Table {
 
     #[inline]
     pub(crate) fn get(&self, key: &[u8]) -> Option<Text<'_>> {
-        Some(self.value(self.find(&self.codec.encode(key)).ok()?))
+        let key = self.codec.encode(key);
+        Some(self.entry_of(&key, self.find(&key).ok()?).value)
     }
 
     /// Returns whether the key is new. An empty value, or a 32-bit integer, needs no space.
@@ -138,7 +139,7 @@ impl Table {
 
     /// Spells out a slot's key in `buffer`.
     pub(crate) fn key<'b>(&self, slot: Slot, buffer: &'b mut Vec<u8>) -> &'b [u8] {
-        let (_, KeyPart { form, shape, rest }, _) = self.parts(slot);
+        let KeyPart { form, shape, rest } = self.key_part(slot);
         buffer.clear();
         self.codec.decode(slot.core, form, shape, rest, buffer);
         buffer
@@ -165,20 +166,28 @@ impl Table {
         Self { index, heap, shapes, codec: Codec::process(), compaction: Compaction::Idle }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn find(&self, key: &Key) -> Result<Slot, Vacancy> {
-        let holds_key = |slot: &Slot| self.parts(*slot).1.matches(key);
-        let first = if key.is_prefetched {
-            self.index.first_cached(key.core)
-        } else {
-            self.index.first(key.core)
-        };
-        match first {
+        match self.index.first_for(key) {
             None => Err(Vacancy { core_is_taken: false }),
-            Some(slot) if holds_key(&slot) => Ok(slot),
-            Some(_) => {
-                self.index.others(key.core).find(holds_key).ok_or(Vacancy { core_is_taken: true })
-            }
+            Some(slot) if self.is_slot_of(key, slot) => Ok(slot),
+            Some(_) => self.find_collided(key),
+        }
+    }
+
+    #[cold]
+    fn find_collided(&self, key: &Key) -> Result<Slot, Vacancy> {
+        let found = self.index.others(key.core).find(|&slot| self.is_slot_of(key, slot));
+        found.ok_or(Vacancy { core_is_taken: true })
+    }
+
+    /// Whether a slot with the core of `key` is for that key.
+    #[inline]
+    fn is_slot_of(&self, key: &Key, slot: Slot) -> bool {
+        match slot.shape_id() {
+            // A shape knows the length of its rest, so the record need not be read.
+            Some(id) if key.rest().is_empty() => same_bytes(self.shapes.text(id), key.shape()),
+            _ => self.key_part(slot).matches(key),
         }
     }
 
@@ -200,29 +209,41 @@ impl Table {
         }
     }
 
-    /// A slot's preamble, key part and the bytes of its value.
     #[inline(always)]
-    fn parts(&self, slot: Slot) -> (Preamble, KeyPart<'_>, &[u8]) {
-        let (class, mut record) = match slot.payload.handle() {
-            Some(handle) => (slot.payload.class(), self.heap.get(handle)),
-            None => (Class::Plain, [].as_slice()),
-        };
-        let preamble = Preamble::take(class, &mut record);
-        let key_part = KeyPart::take(slot.shape_id().map(|id| self.shapes.text(id)), &mut record);
-        (preamble, key_part, record)
+    fn key_part(&self, slot: Slot) -> KeyPart<'_> {
+        let mut record = slot.payload.handle().map_or(&[][..], |handle| {
+            let mut record = self.heap.get(handle);
+            Preamble::take(slot.payload.class(), &mut record);
+            record
+        });
+        KeyPart::take(slot.shape_id().map(|id| self.shapes.text(id)), &mut record)
     }
 
     #[inline]
     pub(super) fn entry(&self, slot: Slot) -> Entry<'_> {
-        if slot.payload.class() == Class::Immediate {
+        self.entry_past(slot, |record| {
+            KeyPart::take(slot.shape_id().map(|id| self.shapes.text(id)), record);
+        })
+    }
+
+    /// As [`Table::entry`], but quicker, since the key tells how much of the record is its own.
+    #[inline(always)]
+    pub(super) fn entry_of(&self, key: &Key, slot: Slot) -> Entry<'_> {
+        let key_bytes = || KeyPart::of(key).len(slot.payload.way().is_some());
+        self.entry_past(slot, |record| *record = &record[key_bytes()..])
+    }
+
+    #[inline(always)]
+    fn entry_past<'t>(&'t self, slot: Slot, skip_key: impl FnOnce(&mut &'t [u8])) -> Entry<'t> {
+        let Some(handle) = slot.payload.handle() else {
             return Entry { tag: 0, deadline_ms: None, value: slot.payload.immediate() };
-        }
-        let (Preamble { tag, integer, deadline_ms }, _, value) = self.parts(slot);
-        Entry {
-            tag,
-            deadline_ms,
-            value: if integer { Text::Integer(read_signed(value)) } else { Text::Bytes(value) },
-        }
+        };
+        let mut record = self.heap.get(handle);
+        let Preamble { tag, integer, deadline_ms } =
+            Preamble::take(slot.payload.class(), &mut record);
+        skip_key(&mut record);
+        let value = if integer { Text::Integer(read_signed(record)) } else { Text::Bytes(record) };
+        Entry { tag, deadline_ms, value }
     }
 
     #[inline]
@@ -248,24 +269,17 @@ impl Table {
         self.index.map.position(self.index.map_key(slot.core))
     }
 
-    #[inline]
-    pub(super) fn prefetch_tags(&self, key: &Key) {
-        self.index.map.prefetch_tags(self.index.map_key(key.core));
-    }
-
-    #[inline]
-    pub(super) fn prefetch_slot(&self, key: &Key) {
-        self.index.map.prefetch_slot(self.index.map_key(key.core));
+    #[inline(always)]
+    pub(super) fn begin_lookup(&self, key: &Key) {
+        self.index.map.begin_lookup(self.index.map_key(key.core), &key.bookmark);
     }
 
     /// Starts loading a key's record, or the place where it is about to be inserted.
-    #[inline]
+    #[inline(always)]
     pub(super) fn prefetch_entry(&self, key: &Key, intent: Intent) {
-        match self.index.first_cached(key.core) {
+        match self.index.first_for(key) {
             Some(slot) => self.prefetch_record_up_to(slot, PREFETCHED_VALUE_BYTES),
-            None if intent == Intent::Write => {
-                self.index.map.prefetch_insert(self.index.map_key(key.core))
-            }
+            None if intent == Intent::Write => self.index.map.prefetch_insert(&key.bookmark),
             None => {}
         }
     }
@@ -275,7 +289,7 @@ impl Table {
         self.prefetch_record_up_to(slot, PREFETCHED_HEAD_BYTES);
     }
 
-    #[inline]
+    #[inline(always)]
     fn prefetch_record_up_to(&self, slot: Slot, max_bytes: usize) {
         if let Some(handle) = slot.payload.handle() {
             self.heap.prefetch(handle, max_bytes);

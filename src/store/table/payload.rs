@@ -73,8 +73,12 @@ impl Payload {
 
     #[inline]
     pub(super) fn class(self) -> Class {
-        [Class::Immediate, Class::Plain, Class::Headed, Class::Expiring]
-            [(self.0 >> CLASS_SHIFT) as usize % 4]
+        match self.0 >> CLASS_SHIFT & 3 {
+            0 => Class::Immediate,
+            1 => Class::Plain,
+            2 => Class::Headed,
+            _ => Class::Expiring,
+        }
     }
 
     #[inline]

@@ -101,9 +101,9 @@ impl<'a> KeyPart<'a> {
 
     #[inline]
     pub(super) fn matches(self, key: &Key) -> bool {
-        // Most rests are empty, and a call to compare nothing is not free.
-        let same = |a: &[u8], b: &[u8]| a.len() == b.len() && (a.is_empty() || a == b);
-        self.form == key.form && same(self.shape, key.shape()) && same(self.rest, key.rest())
+        self.form == key.form
+            && same_bytes(self.shape, key.shape())
+            && same_bytes(self.rest, key.rest())
     }
 
     fn spelled_length(self) -> Varint {
@@ -142,6 +142,21 @@ impl<'a> KeyPart<'a> {
             spelled.len()
         });
         Self { form, shape, rest }
+    }
+}
+
+/// As `==`, but without a call for the few bytes that most shapes and rests have.
+#[inline(always)]
+pub(super) fn same_bytes(a: &[u8], b: &[u8]) -> bool {
+    fn same_ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
+        (a.first_chunk::<N>() == b.first_chunk()) & (a.last_chunk::<N>() == b.last_chunk())
+    }
+    match a.len() {
+        len if len != b.len() => false,
+        0 => true,
+        4..8 => same_ends::<4>(a, b),
+        8..=16 => same_ends::<8>(a, b),
+        _ => a == b,
     }
 }
 

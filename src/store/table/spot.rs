@@ -27,7 +27,7 @@ impl Table {
 impl Spot<'_> {
     #[inline]
     pub(crate) fn value(&self) -> Option<Text<'_>> {
-        Some(self.table.value(self.found.ok()?))
+        Some(self.table.entry_of(&self.key, self.found.ok()?).value)
     }
 
     pub(crate) fn table(&self) -> &Table {
@@ -37,7 +37,7 @@ impl Spot<'_> {
     /// A word that stands for the key, once it is set, until it is cleared. The rare key whose core
     /// belongs to another has none.
     pub(crate) fn reference(&self) -> Option<u64> {
-        let owner = self.table.index.first(self.key.core).map(|slot| slot.payload);
+        let owner = self.table.index.first_for(&self.key).map(|slot| slot.payload);
         (owner == self.found.ok().map(|slot| slot.payload)).then_some(self.key.core.0)
     }
 
@@ -45,7 +45,7 @@ impl Spot<'_> {
     #[inline]
     pub(crate) fn set(self, value: Text) -> bool {
         if self.found.is_err() {
-            self.table.index.map.prefetch_insert(self.table.index.map_key(self.key.core));
+            self.table.index.map.prefetch_insert(&self.key.bookmark);
         }
         self.table.write(&self.key, self.found, Content::text(value, None), 0);
         if self.found.is_ok() {

@@ -3,6 +3,7 @@
 use super::payload::Payload;
 use super::record::{KeyPart, Preamble, put};
 use super::{Slot, Table, Vacancy};
+use crate::memory::{LONG_COPY_BYTES, in_pieces};
 use crate::store::Text;
 use crate::store::key::{Form, Key};
 use crate::store::varint::signed_width;
@@ -43,10 +44,10 @@ impl Table {
         let old_bytes = self.record_bytes(old);
         let payload = self.store(key, old.payload, content).with_marks(marks);
         if let Err(vacancy) = found {
-            self.index.add(Slot { payload, ..old }, vacancy.core_is_taken);
+            self.index.add(Slot { payload, ..old }, vacancy.core_is_taken, &key.bookmark);
             self.recharge(Slot { payload, ..old }, old_bytes)
         } else {
-            let slot = self.index.update(old, payload);
+            let slot = self.index.update_marked(old, payload, &key.bookmark);
             self.recharge(slot, old_bytes)
         }
     }
@@ -84,7 +85,10 @@ impl Table {
         preamble.put(record);
         key_part.put(interned, record);
         prefix.iter().for_each(|part| put(record, part));
-        put(record, bytes);
+        match bytes.len() {
+            ..LONG_COPY_BYTES => put(record, bytes),
+            len => in_pieces(record.as_ptr(), len, |piece| put(record, &bytes[piece])),
+        }
         old.with_record(preamble.class(), handle)
     }
 
@@ -156,9 +160,14 @@ impl Table {
         value
     }
 
-    #[inline]
-    pub(in crate::store) fn set_marks(&mut self, slot: Slot, marks: u8) -> Slot {
-        self.index.update(slot, slot.payload.with_marks(marks))
+    /// The key, where the caller has it, saves a lookup.
+    #[inline(always)]
+    pub(in crate::store) fn set_marks(&mut self, slot: Slot, marks: u8, key: Option<&Key>) -> Slot {
+        let payload = slot.payload.with_marks(marks);
+        match key {
+            Some(key) => self.index.update_marked(slot, payload, &key.bookmark),
+            None => self.index.update(slot, payload),
+        }
     }
 
     pub(in crate::store) fn remove_slot(&mut self, slot: Slot) {

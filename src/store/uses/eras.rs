@@ -77,19 +77,23 @@ impl Eras {
     }
 
     /// Extends the current era to `now_ms`, or starts another if it is old or has over `max_keys`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn advance(&mut self, census: &Census, max_keys: usize, now_ms: u64) {
         let (now, current) = (ticks(now_ms), usize::from(self.current & CODE_MASK));
-        let span = &mut self.spans[current];
-        let is_old = now.saturating_sub(span.first) >= ERA_TICKS;
-        if (is_old || census.keys[current] > max_keys)
-            && census.free().count_ones() > if is_old { 0 } else { LAST_CODES }
-        {
-            let start = now.max(span.last + 1);
-            self.current = self.open(census.free(), start);
-        } else {
-            span.last = span.last.max(now);
+        let is_old = now.saturating_sub(self.spans[current].first) >= ERA_TICKS;
+        if !((is_old || census.keys[current] > max_keys) && self.start_next(census, is_old, now)) {
+            self.spans[current].last = self.spans[current].last.max(now);
         }
+    }
+
+    /// False if no code can be spared.
+    #[cold]
+    fn start_next(&mut self, census: &Census, is_old: bool, now: u64) -> bool {
+        let has_code = census.free().count_ones() > if is_old { 0 } else { LAST_CODES };
+        if has_code {
+            self.current = self.open(census.free(), now.max(self.rank(self.current) + 1));
+        }
+        has_code
     }
 
     fn open(&mut self, free_codes: u64, at: u64) -> u8 {

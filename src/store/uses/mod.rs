@@ -8,6 +8,7 @@ mod frequency;
 
 use smallvec::SmallVec;
 
+use super::Key;
 use super::partition::Partition;
 use super::table::Slot;
 use eras::Eras;
@@ -150,7 +151,7 @@ impl Uses {
 
 impl Partition {
     /// Comes before a key is added or used.
-    #[inline]
+    #[inline(always)]
     pub(super) fn note_time(&mut self, now_ms: u64) {
         let Uses { tracking, census, eras, decayed_ms, .. } = &mut self.uses;
         match tracking {
@@ -161,23 +162,23 @@ impl Partition {
     }
 
     /// Records a use of a key. [`Partition::note_time`] came just before.
-    #[inline]
-    pub(super) fn touch(&mut self, slot: Slot) -> Slot {
+    #[inline(always)]
+    pub(super) fn touch(&mut self, key: &Key, slot: Slot) -> Slot {
         let code = match self.uses.tracking {
             Tracking::Frequency { log_factor, .. } => frequency::raise(code_of(slot), log_factor),
             _ => self.uses.eras.current(),
         };
-        self.set_code(slot, code)
+        self.set_code(slot, code, Some(key))
     }
 
-    #[inline]
-    fn set_code(&mut self, slot: Slot, code: u8) -> Slot {
+    #[inline(always)]
+    fn set_code(&mut self, slot: Slot, code: u8, key: Option<&Key>) -> Slot {
         if code == code_of(slot) {
             return slot;
         }
         self.uses.census.remove(code_of(slot));
         self.uses.census.add(code);
-        self.table.set_marks(slot, slot.marks() & !CODE_MASK | code)
+        self.table.set_marks(slot, slot.marks() & !CODE_MASK | code, key)
     }
 
     /// Gives a key the past that it had elsewhere, if that is of the kind being tracked.
@@ -192,7 +193,7 @@ impl Partition {
             }
             _ => return,
         };
-        self.set_code(slot, code);
+        self.set_code(slot, code, None);
     }
 
     /// Between times and frequencies, every key starts afresh.
@@ -225,7 +226,7 @@ impl Partition {
             }
         });
         for slot in slots {
-            self.set_code(slot, pass.successors[usize::from(code_of(slot))]);
+            self.set_code(slot, pass.successors[usize::from(code_of(slot))], None);
         }
         match next.filter(|_| self.uses.census.occupied & pass.outdated != 0) {
             Some(position) => self.uses.pass = Some(Pass { position, ..pass }),
