@@ -11,6 +11,7 @@ use super::cubby::{Cubbies, Location, Place, Slot};
 use super::geometry::{Geometry, MAX_LEAVES};
 use super::kick_tree;
 use super::position::{POSITIONS, Span, first_hash};
+use super::rebuild::Trend;
 use super::router::{MAX_ROUTES, Routers};
 use crate::memory::{Fetch, LINE_BYTES, Now, Soon};
 
@@ -25,6 +26,8 @@ pub(super) struct Facility {
     pub(super) start: u64,
     /// The length at which the facility is rebuilt or split.
     pub(super) grow_at: u32,
+    /// That of its last rebuild.
+    pub(super) trend: Trend,
 }
 
 impl Facility {
@@ -105,8 +108,9 @@ impl Facility {
     #[inline(always)]
     pub(super) fn prefetch_insert(&self, home: usize) {
         self.cubbies.prefetch_tail(Soon);
-        if let Some(leaf) = self.cubbies.leaf(home).filter(|_| self.has_guests(home)) {
-            self.routers.prefetch(leaf.tag(leaf.natives()).into(), Soon);
+        match self.cubbies.leaf(home).filter(|_| self.has_guests(home)) {
+            Some(leaf) => self.routers.prefetch(leaf.tag(leaf.natives()).into(), Soon),
+            None => self.routers.prefetch_add(home),
         }
     }
 

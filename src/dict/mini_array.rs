@@ -8,7 +8,7 @@
 //! change moves only the items before the next gap with room: a few cache lines.
 
 use super::group::GROUP_BYTES;
-use crate::memory::{Block, Fetch, LINE_BYTES};
+use crate::memory::{Block, Fetch, LINE_BYTES, Soon};
 
 /// Items between two gaps.
 const RUN_ITEMS: usize = 32;
@@ -20,7 +20,7 @@ const MIN_GAP_BYTES: usize = 9;
 #[inline]
 pub(super) fn is_oversized(block_bytes: usize, needed_bytes: usize) -> bool {
     // The margin exceeds what a new block is given, so that no block moves back and forth.
-    block_bytes > Block::size_for(needed_bytes + 128)
+    block_bytes > Block::size_for(needed_bytes + 96)
 }
 
 /// The number of the bound at which `item` starts.
@@ -174,6 +174,16 @@ impl MiniArray {
         let guess = 2 * items + (self.block.len() as u32 - 2 * items) * item as u32 / items;
         let first = start.wrapping_add(guess as usize).wrapping_sub(3 * LINE_BYTES / 2);
         lines.fetch(first, 3 * LINE_BYTES + 1);
+    }
+
+    /// Starts loading the bytes that move when `item` changes its length.
+    #[inline(always)]
+    pub(super) fn prefetch_change(&self, item: usize) {
+        let (start, gap) = (self.bound(bound_of(item)), self.gap_after(bound_of(item)));
+        Soon.fetch(
+            self.block.as_ptr().wrapping_add(start),
+            self.bound(gap) - start + MIN_GAP_BYTES,
+        );
     }
 
     #[inline]

@@ -18,7 +18,7 @@ use crate::memory::Page;
 /// Keys that a rebuild leaves in the tail at least, so that a few deletes do not undo it.
 const RESERVE_KEYS: usize = 32;
 /// A growing facility is rebuilt when tier 1 is about this fraction of the top cubby.
-const GROWTH_DIVISOR: usize = 7;
+const GROWTH_DIVISOR: usize = 8;
 /// A shrinking facility moves about this fraction of its keys down to tier 1.
 const SHRINK_DIVISOR: usize = 10;
 
@@ -26,7 +26,15 @@ const SHRINK_DIVISOR: usize = 10;
 #[derive(Clone, Copy)]
 pub(super) enum Trend {
     Growing,
+    /// It has shrunk once, as one that only wavers will. That costs it a single page.
+    Turning,
     Shrinking,
+}
+
+impl Trend {
+    pub(super) fn after_shrinking(self) -> Self {
+        if matches!(self, Self::Growing) { Self::Turning } else { Self::Shrinking }
+    }
 }
 
 /// The length at which a facility like this one splits.
@@ -198,7 +206,7 @@ impl Rebuild {
         let geometry = loop {
             let len = self.entries.len() - first;
             let small_len = match trend {
-                Trend::Growing => RESERVE_KEYS,
+                Trend::Growing | Trend::Turning => RESERVE_KEYS,
                 Trend::Shrinking => RESERVE_KEYS.max(len / SHRINK_DIVISOR),
             };
             let geometry = planner.filled_by(len.saturating_sub(small_len), len);
@@ -216,7 +224,7 @@ impl Rebuild {
         let noise = entries.last().map_or(0, |entry| entry.hash as usize);
         let grow_at = next_growth(planner, &geometry, entries.len(), noise) as u32;
         self.entries.truncate(first);
-        Facility { stamp: 0, routers, cubbies, start: span.start, grow_at }
+        Facility { stamp: 0, routers, cubbies, start: span.start, grow_at, trend }
     }
 
     /// Moves the entries that are `chosen` behind the others, and returns where they begin.

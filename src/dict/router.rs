@@ -123,6 +123,11 @@ impl Routers {
         self.0.prefetch(leaf, lines);
     }
 
+    #[inline(always)]
+    pub(super) fn prefetch_add(&self, leaf: usize) {
+        self.0.prefetch_change(leaf);
+    }
+
     #[inline]
     pub(super) fn memory_bytes(&self) -> usize {
         self.0.memory_bytes()

@@ -201,7 +201,7 @@ impl Table {
                 self.merge(position);
             }
         } else if must_shrink(self.directory.get(position)) {
-            self.rebuild(position, Trend::Shrinking);
+            self.rebuild(position, self.directory.get(position).trend.after_shrinking());
         }
         self.directory.step();
         Some(payload)

@@ -29,7 +29,7 @@ const MAX_SLACK_PAGES: usize = 16;
 const LARGE_POOL_PAGES: usize = 256 * CHUNK_PAGES;
 /// So does one that follows the last this soon: it will be full in a moment, and collapsing it then
 /// would copy all of it. When the surge ends, the unused part goes back.
-const SURGE_CHUNK_TIME: Duration = Duration::from_millis(200);
+const SURGE_CHUNK_TIME: Duration = Duration::from_millis(20);
 const MIN_SURGE_POOL_PAGES: usize = 8 * CHUNK_PAGES;
 const MIN_SPARE_PAGES: usize = 256;
 /// Spares may reach this fraction of the pages in use.
