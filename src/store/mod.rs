@@ -56,7 +56,7 @@ pub use db::{Db, Expiry};
 pub(crate) use eviction::{Aim, Preference, Relief};
 pub(crate) use key::Key;
 pub(crate) use observer::{Event, EventClass, Hook, Interest, Observer, Subject};
-pub(crate) use prefetch::Intent;
+pub(crate) use prefetch::{Intent, PREFETCHED_KEYS};
 pub(crate) use reaper::reaper_counts;
 pub(crate) use shard::{MAX_SHARDS, ShardSet};
 pub(crate) use snapshot::{Delay, Keeper, Orphan, Part, Turn};

@@ -2,7 +2,10 @@
 
 use super::shard::{MAX_SHARDS, ShardSet, set_bits};
 use super::table::Table;
-use super::{Key, Store};
+use super::{Db, Key, Store};
+
+/// How many keys are looked up together. Each has a bit in a word.
+pub(crate) const PREFETCHED_KEYS: usize = 64;
 
 /// What a batch will do with the keys that are absent.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -12,12 +15,12 @@ pub(crate) enum Intent {
 }
 
 impl Store {
-    /// Goes over up to 64 keys twice: to ask for their leaves, and then to find their slots and ask
+    /// Goes over the first [`PREFETCHED_KEYS`] twice: to ask for their leaves, and then to find their slots and ask
     /// for their records. Each key keeps what was found. Shards in use are passed over.
     pub(crate) fn prefetch(&self, db: usize, keys: &[Key], intent: Intent) {
         let (mut shards, mut keys_by_shard) = (ShardSet::NONE, [0u64; MAX_SHARDS]);
         let mut previous_core = None;
-        for (index, key) in keys.iter().take(64).enumerate() {
+        for (index, key) in keys.iter().take(PREFETCHED_KEYS).enumerate() {
             if previous_core.replace(key.core) != Some(key.core) {
                 shards |= ShardSet::of(self.shard_of(key));
                 keys_by_shard[self.shard_of(key)] |= 1 << index;
@@ -26,6 +29,20 @@ impl Store {
         let batch = Batch { store: self, db, keys, shards, keys_by_shard: &keys_by_shard };
         batch.visit(Table::begin_lookup);
         batch.visit(|table, key| table.prefetch_entry(key, intent));
+    }
+}
+
+impl Db<'_> {
+    /// As [`Store::prefetch`], for a command that has come to the end of the keys prefetched so far.
+    #[inline(never)]
+    pub(super) fn prefetch(&self, keys: &[Key]) {
+        let tables = || {
+            keys.iter().take(PREFETCHED_KEYS).filter_map(|key| {
+                Some((&self.shard(self.store.shard_of(key)).partition(self.index)?.table, key))
+            })
+        };
+        tables().for_each(|(table, key)| table.begin_lookup(key));
+        tables().for_each(|(table, key)| table.prefetch_entry(key, Intent::Read));
     }
 }
 

@@ -116,3 +116,15 @@ fn mget_never_sees_half_an_mset() {
         }
     });
 }
+
+#[test]
+fn requests_with_many_keys_treat_each_alike() {
+    let (_server, mut client) = start();
+    for count in [63, 64, 65, 130, 1024, 1025, 1500] {
+        let keys = Vec::from_iter((0..count).map(|n| format!("key:{count}:{}", n % 1400)));
+        let pairs = Vec::from_iter(keys.iter().map(|key| format!("{key} {key}")));
+        client.check(&format!("MSET {}", pairs.join(" ")), "OK");
+        client.check(&format!("MGET {}", keys.join(" ")), &format!("['{}']", keys.join("', '")));
+        client.check(&format!("DEL {}", keys.join(" ")), &count.min(1400).to_string());
+    }
+}

@@ -12,12 +12,12 @@ use super::{
     reject, write_delay,
 };
 use crate::protocol::{Args, Reply, RequestReader};
-use crate::store::{Intent, Key, ShardSet, Store, Txn};
+use crate::store::{Intent, Key, PREFETCHED_KEYS, ShardSet, Store, Txn};
 
 /// How many requests are prefetched together: enough to overlap their cache misses.
 pub(crate) const BATCH_REQUESTS: usize = 32;
-/// How many keys of a batch are encoded ahead. Any more are encoded when they are used.
-const BATCH_KEYS: usize = 64;
+/// How many keys of one request are encoded ahead. Any more are encoded when they are used.
+const MAX_ENCODED_KEYS: usize = 1024;
 /// A batch with more arguments keeps them on the heap.
 const BATCH_ARGS: usize = 8 * BATCH_REQUESTS;
 /// A batch that runs for longer reads the time of day again.
@@ -39,7 +39,7 @@ struct Prepared {
 struct Batch<'a> {
     requests: ArrayVec<Prepared, BATCH_REQUESTS>,
     args: SmallVec<[&'a [u8]; BATCH_ARGS]>,
-    keys: ArrayVec<Key<'a>, BATCH_KEYS>,
+    keys: SmallVec<[Key<'a>; PREFETCHED_KEYS]>,
 }
 
 impl<'a> Batch<'a> {
@@ -52,13 +52,16 @@ impl<'a> Batch<'a> {
             let args = &self.args[first_arg..];
             let (command, mut key_shards) = (registry.row_for(args), ShardSet::NONE);
             if let Some(command) = command {
-                // One whose keys might not fit starts the next batch, where it has all the room.
-                if index > 0 && command.max_keys(args) > self.keys.remaining_capacity() {
-                    break;
+                if first_key + command.max_keys(args) > PREFETCHED_KEYS {
+                    if index > 0 {
+                        // It starts the next batch, where its keys come first.
+                        break;
+                    }
+                    self.keys.reserve(command.max_keys(args).min(MAX_ENCODED_KEYS));
                 }
                 flags |= command.flags;
                 command.for_each_key_position(args, |position| {
-                    if self.keys.is_full() {
+                    if self.keys.len() == MAX_ENCODED_KEYS {
                         return key_shards |= store.shard_set_of(args[position]);
                     }
                     self.keys.push(Key::blank());

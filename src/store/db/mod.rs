@@ -16,13 +16,13 @@ use parking_lot::MutexGuard;
 pub(crate) use snapshots::LoadedValue;
 pub use strings::Expiry;
 
-use super::Store;
 use super::key::Key;
 use super::observer::{Event, Subject};
 use super::partition::Partition;
 use super::shard::{MAX_SHARDS, Shard, ShardSet};
 use super::table::{Slot, Vacancy};
 use super::value::Item;
+use super::{PREFETCHED_KEYS, Store};
 
 /// One database, inside a [`Txn`](super::Txn).
 ///
@@ -95,8 +95,14 @@ impl<'s> Db<'s> {
         if let hint @ Some(_) = self.hints.get(last).filter(is_same) {
             return hint;
         }
-        let next = self.hints.get(last + 1).filter(is_same);
-        next.inspect(|_| self.last_hint.set(last + 1)).or_else(|| self.other_hint_for(bytes))
+        let Some(next) = self.hints.get(last + 1).filter(is_same) else {
+            return self.other_hint_for(bytes);
+        };
+        self.last_hint.set(last + 1);
+        if (last + 1).is_multiple_of(PREFETCHED_KEYS) {
+            self.prefetch(&self.hints[last + 1..]);
+        }
+        Some(next)
     }
 
     #[inline(never)]
