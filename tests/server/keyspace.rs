@@ -26,6 +26,24 @@ fn rename_copy_and_move_carry_the_deadline() {
 }
 
 #[test]
+fn a_database_index_is_read_as_32_bits() {
+    const TOO_WIDE: &str =
+        "ERR value is out of range, value must between -2147483648 and 2147483647";
+    let (_server, mut client) = start();
+    for command in ["SELECT", "MOVE a", "COPY a b DB"] {
+        for (index, error) in [
+            ("2147483648", TOO_WIDE),
+            ("-2147483649", TOO_WIDE),
+            ("2147483647", "ERR DB index is out of range"),
+            ("-1", "ERR DB index is out of range"),
+            ("99999999999999999999", "ERR value is not an integer or out of range"),
+        ] {
+            client.check_error(&format!("{command} {index}"), error);
+        }
+    }
+}
+
+#[test]
 fn databases_are_swapped_and_flushed_for_every_client() {
     let (server, mut client) = start();
     let mut other = server.connect();

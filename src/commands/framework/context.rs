@@ -58,7 +58,7 @@ impl<'store> Context<'_, 'store> {
 
     /// Reads the index of a database that exists.
     pub(crate) fn db_index(&self, arg: &[u8]) -> Result<usize, CommandError> {
-        let index = usize::try_from(arg.to_i64()?).ok();
+        let index = usize::try_from(arg.to_i64_in(i32::MIN.into()..=i32::MAX.into())?).ok();
         index.filter(|&index| index < self.settings().databases).ok_or(CommandError::NO_SUCH_DB)
     }
 
