@@ -91,7 +91,9 @@ impl RequestReader {
     /// Parses until `wanted` requests are queued or the bytes run out. After an error, the
     /// requests queued before it are still good, and parsing again gives the same error.
     pub(crate) fn parse(&mut self, limits: Limits, wanted: usize) -> Result<(), ProtocolError> {
-        self.forget_served();
+        if self.queued() == 0 {
+            self.forget_served();
+        }
         while self.queued() < wanted {
             let advanced = match (self.missing_args, self.bytes.get(self.position)) {
                 (_, None) => false,
@@ -171,11 +173,14 @@ impl RequestReader {
     }
 
     fn forget_served(&mut self) {
-        if self.served > 0 && self.queued() == 0 {
-            self.spans.drain(..self.queued_spans());
-            self.requests.clear();
-            self.served = 0;
+        let Some(last) = self.served.checked_sub(1) else { return };
+        let served_spans = self.requests[last].end;
+        self.spans.drain(..served_spans);
+        self.requests.drain(..self.served);
+        for request in &mut self.requests {
+            *request = request.start - served_spans..request.end - served_spans;
         }
+        self.served = 0;
     }
 
     fn queued_spans(&self) -> usize {

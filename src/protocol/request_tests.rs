@@ -52,3 +52,19 @@ fn a_large_buffer_is_given_back() {
     reader.consume(1);
     assert!(reader.buffer().capacity() <= 64 * 1024);
 }
+
+#[test]
+fn served_requests_are_dropped_while_others_stay_queued() {
+    let request = |number: usize| [b"ECHO".to_vec(), format!("{number:0100}").into_bytes()];
+    let mut reader = RequestReader::default();
+    encode_request(reader.buffer(), &request(0));
+    for number in 0..5000 {
+        encode_request(reader.buffer(), &request(number + 1));
+        reader.parse(LIMITS, 32).unwrap();
+        assert_eq!(reader.queued(), 2);
+        assert_eq!(reader.request(0)[..], request(number));
+        assert!(reader.pending_bytes() < 512);
+        reader.consume(1);
+    }
+    assert!(reader.capacity_bytes() <= 64 * 1024);
+}
