@@ -5,16 +5,16 @@
 
 use std::future::poll_fn;
 use std::io;
-use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use tokio::io::AsyncWriteExt;
 
 use super::buffers::Buffers;
+use super::listed::Listed;
 use crate::commands::eviction::Room;
 use crate::commands::framework::{
-    BATCH_REQUESTS, BoxFuture, ClientFlags, CommandError, Counter, Flags, Interrupt, Session,
-    Shared, Stream, TakeOver, has_timed_out, reject, run_batch,
+    BATCH_REQUESTS, BoxFuture, ClientFlags, CommandError, Counter, Flags, Interrupt, Stream,
+    TakeOver, has_timed_out, reject, run_batch,
 };
 use crate::protocol::Limits;
 
@@ -36,26 +36,6 @@ enum Turn {
     Yield,
     Close,
     TakeOver(TakeOver),
-}
-
-/// A client's session, for as long as it is listed. Dropping it releases all that it holds.
-pub(super) struct Listed {
-    pub(super) server: Arc<Shared>,
-    pub(super) session: Session,
-}
-
-impl Drop for Listed {
-    fn drop(&mut self) {
-        self.session.interrupt = None;
-        let client = &self.session.client;
-        if client.flags().contains(ClientFlags::OVERFLOWED) {
-            self.session.stats.add(Counter::OutputBufferDisconnections, 1);
-            tracing::warn!("Closing client {}: it is over client-output-buffer-limit", client.id);
-        }
-        self.session.reset(&self.server);
-        self.session.client.wake_with(None);
-        self.server.clients.remove(self.session.client.id);
-    }
 }
 
 struct Connection<S> {

@@ -13,7 +13,8 @@ use std::time::Duration;
 use socket2::{Domain, SockAddr, SockRef, Socket, TcpKeepalive, Type};
 
 use super::StartError;
-use super::connection::{self, Listed};
+use super::connection;
+use super::listed::Listed;
 use super::workers::{Worker, least_busy};
 use crate::commands::framework::{
     ClientFlags, Counter, Peer, Session, Shared, Stream, ThreadStats,

@@ -6,6 +6,7 @@ mod container;
 mod descriptors;
 mod housekeeping;
 mod lifecycle;
+mod listed;
 mod listener;
 mod logging;
 mod metrics;
