@@ -118,7 +118,6 @@ impl Facility {
     #[inline]
     pub(super) fn insert(&mut self, home: usize, Entry { hash, payload }: Entry) -> Option<u32> {
         let geometry = self.geometry();
-
         let router_is_full = !self.has_guests(home) && self.routers.of(home).len() == MAX_ROUTES;
         if router_is_full || self.len() == geometry.room() {
             return None;

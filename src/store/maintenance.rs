@@ -126,7 +126,7 @@ impl Tidying {
     }
 
     /// A few steps in each of a shard's partitions. Returns the bytes that they stand to free, or
-    /// `None` if there was nothing to do.
+    /// `None` if there was nothing to do. Unless `is_urgent`, one that is being emptied may wait.
     fn compact_some(&self, shard: &mut Shard, is_urgent: bool) -> Option<usize> {
         let bit = 1 << shard.number;
         let repack = self.shards_to_repack.fetch_and(!bit, Relaxed) & bit != 0;

@@ -15,8 +15,9 @@ pub(crate) enum Intent {
 }
 
 impl Store {
-    /// Goes over the first [`PREFETCHED_KEYS`] twice: to ask for their leaves, and then to find their slots and ask
-    /// for their records. Each key keeps what was found. Shards in use are passed over.
+    /// Goes over the first [`PREFETCHED_KEYS`] twice: to ask for their leaves, and then to find
+    /// their slots and ask for their records. Each key keeps what was found. Shards in use are
+    /// passed over.
     pub(crate) fn prefetch(&self, db: usize, keys: &[Key], intent: Intent) {
         let (mut shards, mut keys_by_shard) = (ShardSet::NONE, [0u64; MAX_SHARDS]);
         let mut previous_core = None;

@@ -325,7 +325,7 @@ impl Tree {
             }
             (start, left) = (0, left - count);
         }
-        // The outer children may stay narrow. Popping would otherwise repack each entry again and again.
+        // The outer children may stay narrow, or popping would repack each entry many times.
         let inner = indices.start.max(1)..index.min(self.children.len().saturating_sub(1));
         inner.rev().for_each(|index| self.join_if_narrow(index));
     }
