@@ -109,7 +109,7 @@ impl Inbox {
             (self.requests_in_units, self.bytes_in_units) = (index + 1, bytes.end);
             self.units.push(Unit { requests, bytes });
             if closes {
-                // The reader frees requests only when its queue is empty, as it will be now.
+                // A transaction may be huge, so it is applied and freed before more is parsed.
                 break;
             }
         }
