@@ -33,7 +33,7 @@ impl LeafPacker {
         for (tag, &entry) in tags.iter_mut().zip(held) {
             let Entry { hash, payload } = entries[usize::from(entry)];
             *tag = hash as u8;
-            let body = u128::from(payload) * u128::from(payload_factor)
+            let body = (u128::from(payload) * u128::from(payload_factor))
                 | u128::from(geometry.high_of(hash));
             let at = bit / 8 % MAX_BODIES_BYTES;
             let window = body << (bit % 8) | u128::from(self.bytes[at]);
