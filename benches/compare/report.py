@@ -61,11 +61,11 @@ class Report:
 
     def speed(self, rounds: int) -> None:
         samples: dict[str, dict[str, list[Timing]]] = defaultdict(lambda: defaultdict(list))
-        runs = [(series, peer) for series in throughput.SERIES for _ in range(rounds) for peer in self.peers]
-        for done, (series, peer) in enumerate(runs):
-            progress("speed", done, len(runs), f"{peer.name}: {series.loads[0].title}")
-            for title, timing in throughput.run_series(peer, series):
-                samples[title][peer.name].append(timing)
+        runs = [series for series in throughput.SERIES for _ in range(rounds)]
+        for done, series in enumerate(runs):
+            progress("speed", done, len(runs), series.loads[0].title)
+            for load, peer, timing in throughput.run_series(self.peers, series):
+                samples[load.title][peer.name].append(timing)
         figures, rows = {}, []
         for title, by_name in samples.items():
             rates = [statistics.median(run.per_cpu_second for run in by_name[name]) / 1000 for name in self.names]

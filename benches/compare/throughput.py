@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from compare.peer import Peer, Timing, run_load
@@ -33,14 +34,16 @@ class Series(NamedTuple):
 SERIES = [
     Series(
         [
-            Load("SET, growing from empty", 2_000_000, f"{MANY_KEYS} -d 16 -t set"),
+            Load("SET, growing from empty", 3_000_000, f"{MANY_KEYS} -d 16 -t set"),
             Load("GET", 2_000_000, f"{MANY_KEYS} -t get"),
             Load("SET, no pipeline", 60_000, f"{MANY_KEYS} -d 16 -t set", pipeline=1),
             Load("GET, no pipeline", 60_000, f"{MANY_KEYS} -t get", pipeline=1),
             Load("MGET of 10", 100_000, f"{MANY_KEYS} MGET {' key:__rand_int__' * 10}"),
+            Load("MGET of 200, no pipeline", 5_000, f"{MANY_KEYS} MGET {' key:__rand_int__' * 200}", pipeline=1),
             Load("SET with a TTL", 500_000, f"{MANY_KEYS} SET key:__rand_int__ {VALUE} EX 3600"),
             Load("INCR", 500_000, f"{MANY_KEYS} -t incr"),
             Load("EVALSHA", 200_000, f"{MANY_KEYS} EVALSHA {SCRIPT_SHA} 1 counter:__rand_int__"),
+            Load("DEL", 1_000_000, f"{MANY_KEYS} DEL key:__rand_int__"),
         ]
     ),
     Series(
@@ -67,8 +70,12 @@ SERIES = [
 ]
 
 
-def run_series(peer: Peer, series: Series) -> Iterator[tuple[str, Timing]]:
-    with peer.serving(*series.flags, one_core=True) as server:
-        server.connect()("SCRIPT", "LOAD", SCRIPT)
+def run_series(peers: Sequence[Peer], series: Series) -> Iterator[tuple[Load, Peer, Timing]]:
+    """The servers take turns at each load, so that they meet the machine in the same state."""
+    with contextlib.ExitStack() as stack:
+        servers = [stack.enter_context(peer.serving(*series.flags, one_core=True)) for peer in peers]
+        for server in servers:
+            server.connect()("SCRIPT", "LOAD", SCRIPT)
         for load in series.loads:
-            yield load.title, run_load(server, load.requests, load.pipeline, shlex.split(load.arguments))
+            for peer, server in zip(peers, servers, strict=True):
+                yield load, peer, run_load(server, load.requests, load.pipeline, shlex.split(load.arguments))
