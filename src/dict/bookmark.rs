@@ -70,9 +70,12 @@ impl Bookmark {
 impl KickMap {
     /// As [`prefetch`](Self::prefetch), and notes where the key belongs.
     #[inline(always)]
-    pub(crate) fn begin_lookup(&self, key: u64, mark: &Bookmark) {
+    pub(crate) fn begin_lookup(&self, key: u64, mark: &Bookmark, may_remove: bool) {
         if let (Some(table), Some(hash)) = (&self.table, self.hash(key)) {
             mark.start(table, hash, Soon);
+            if may_remove {
+                table.directory.get(mark.0.get().position).cubbies.prefetch_tail(Soon);
+            }
         }
     }
 
@@ -102,6 +105,14 @@ impl KickMap {
         }
     }
 
+    /// Starts loading what it takes to remove a key that was just found.
+    #[inline]
+    pub(crate) fn prefetch_remove(&self, mark: &Bookmark) {
+        if let Some((note, facility)) = self.table.as_ref().and_then(|table| mark.open(table)) {
+            facility.prefetch_remove(note.home.into());
+        }
+    }
+
     /// Inserts a key that the caller has just seen to be absent.
     #[inline]
     pub(crate) fn insert_absent(&mut self, key: u64, payload: u64, mark: &Bookmark) {
@@ -115,6 +126,14 @@ impl KickMap {
         table.insert_absent(located.unwrap_or_else(|| table.locate(entry.hash)), entry);
     }
 
+    /// For a key that a scan or an earlier lookup has brought into the cache.
+    #[inline(never)]
+    fn update_warm(&mut self, key: u64, payload: u64) {
+        if let (Some(entry), Some(table)) = (self.entry(key, payload), &mut self.table) {
+            table.update(table.locate(entry.hash), entry);
+        }
+    }
+
     /// Replaces the payload of a key that is present.
     #[inline]
     pub(crate) fn update_marked(&mut self, key: u64, payload: u64, mark: &Bookmark) {
@@ -125,7 +144,7 @@ impl KickMap {
             facility.cubbies.set_payload(location, payload);
             mark.0.set(Note { stamp: facility.stamp, payload, ..note });
         } else {
-            self.update(key, payload);
+            self.update_warm(key, payload);
         }
     }
 }

@@ -259,6 +259,19 @@ impl Cubbies {
         }
     }
 
+    #[inline(always)]
+    pub(super) fn prefetch_slot(&self, location: Location) {
+        let (page, _, body_bit) = self.address(location);
+        Soon.fetch(self.bytes(page).as_ptr().wrapping_add(body_bit / 8), PAD_BYTES);
+    }
+
+    /// The slot that [`pop`](Self::pop) would take, if that is in the tail.
+    #[inline]
+    pub(super) fn last_in_tail(&self) -> Option<Slot> {
+        let last = self.tail_len.checked_sub(1)?;
+        Some(self.read(Location::small(self.full_cubbies.into(), last.into())))
+    }
+
     /// Starts loading the end of the tail, which every insert and remove touches.
     #[inline(always)]
     pub(super) fn prefetch_tail(&self, lines: impl Fetch) {

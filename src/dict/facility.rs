@@ -110,8 +110,18 @@ impl Facility {
         self.cubbies.prefetch_tail(Soon);
         match self.cubbies.leaf(home).filter(|_| self.has_guests(home)) {
             Some(leaf) => self.routers.prefetch(leaf.tag(leaf.natives()).into(), Soon),
-            None => self.routers.prefetch_add(home),
+            None => self.routers.prefetch_change(home),
         }
+    }
+
+    /// As `prefetch_insert`, for a remove. It reads the end of the tail.
+    #[inline]
+    pub(super) fn prefetch_remove(&self, home: usize) {
+        if let Some((_, newest)) = self.routers.of(home).routes().next_back() {
+            self.cubbies.prefetch_slot(newest);
+            self.routers.prefetch_change(home);
+        }
+        self.cubbies.last_in_tail().inspect(|last| self.routers.prefetch(last.tag.into(), Soon));
     }
 
     /// Adds a key that is absent, and returns how many it displaced; `None` if it has no room.

@@ -38,7 +38,7 @@ impl Router<'_> {
     }
 
     #[inline(always)]
-    pub(super) fn routes(self) -> impl Iterator<Item = (u8, Location)> {
+    pub(super) fn routes(self) -> impl DoubleEndedIterator<Item = (u8, Location)> {
         let (tags, locations) = self.bytes[..self.len * ROUTE_BYTES].split_at(self.len);
         let locations = locations.as_chunks().0.iter().rev();
         tags.iter().zip(locations).map(|(&tag, &bytes)| (tag, Location::from_bytes(bytes)))
@@ -124,7 +124,7 @@ impl Routers {
     }
 
     #[inline(always)]
-    pub(super) fn prefetch_add(&self, leaf: usize) {
+    pub(super) fn prefetch_change(&self, leaf: usize) {
         self.0.prefetch_change(leaf);
     }
 

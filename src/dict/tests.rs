@@ -205,10 +205,12 @@ fn bookmarks_stay_true_through_changes_and_from_map_to_map() {
         for _ in 0..3 {
             let (expected, payload) = (pair.model.get(key).copied(), pair.any_payload());
             match rng.u8(..8) {
-                0..2 => pair.map.begin_lookup(*key, mark),
+                0..2 => pair.map.begin_lookup(*key, mark, true),
                 2 => pair.insert(*key),
                 roll => {
                     assert_eq!(pair.map.get_marked(*key, mark), expected);
+                    pair.map.prefetch_insert(mark);
+                    pair.map.prefetch_remove(mark);
                     match (expected, roll) {
                         (_, 3..6) => continue,
                         (Some(_), _) => pair.map.update_marked(*key, payload, mark),

@@ -49,7 +49,7 @@ fn run(chunks: Receiver<usize>) {
 /// A chunk's users wait while it is copied. In a virtual machine most of that wait is the host
 /// finding memory for the new page, so first touch and free one, which the kernel then reuses.
 fn warm_a_huge_page() {
-    let mapping = os::map(2 * CHUNK_BYTES);
+    let Some(mapping) = os::try_map(2 * CHUNK_BYTES) else { return };
     let offset = mapping.align_offset(CHUNK_BYTES);
     os::back_with(mapping.addr().get() + offset, CHUNK_BYTES, Backing::Huge);
     // SAFETY: the offset is inside the mapping, which nothing else knows of.

@@ -97,12 +97,12 @@ impl Heap {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(&self, handle: Handle) -> &[u8] {
         self.slabs[handle.slab()].record(handle.cell())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get_mut(&mut self, handle: Handle) -> &mut [u8] {
         self.slabs[handle.slab()].record_mut(handle.cell())
     }
@@ -130,7 +130,7 @@ impl Heap {
     }
 
     /// What one record occupies.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn cell_bytes(&self, handle: Handle) -> usize {
         self.slabs[handle.slab()].cell(handle.cell()).len()
     }

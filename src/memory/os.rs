@@ -6,17 +6,22 @@ use std::ptr::{self, NonNull};
 
 /// Maps `bytes` of zeroed, private memory. Ends the process, as `Vec` would, if there is none.
 pub(super) fn map(bytes: usize) -> NonNull<u8> {
+    try_map(bytes).unwrap_or_else(|| out_of_memory(bytes))
+}
+
+pub(super) fn try_map(bytes: usize) -> Option<NonNull<u8>> {
     let protection = libc::PROT_READ | libc::PROT_WRITE;
     let flags = libc::MAP_PRIVATE | libc::MAP_ANON;
     // SAFETY: a new anonymous mapping aliases nothing.
-    mapped(unsafe { libc::mmap(ptr::null_mut(), bytes, protection, flags, -1, 0) }, bytes)
+    mapped(unsafe { libc::mmap(ptr::null_mut(), bytes, protection, flags, -1, 0) })
 }
 
-fn mapped(address: *mut libc::c_void, bytes: usize) -> NonNull<u8> {
-    match NonNull::new(address.cast()) {
-        Some(start) if address != libc::MAP_FAILED => start,
-        _ => handle_alloc_error(Layout::array::<u8>(bytes).unwrap_or(Layout::new::<u8>())),
-    }
+fn mapped(address: *mut libc::c_void) -> Option<NonNull<u8>> {
+    NonNull::new(address.cast()).filter(|_| address != libc::MAP_FAILED)
+}
+
+fn out_of_memory(bytes: usize) -> ! {
+    handle_alloc_error(Layout::array::<u8>(bytes).unwrap_or(Layout::new::<u8>()))
 }
 
 /// # Safety
@@ -35,7 +40,8 @@ pub(super) unsafe fn remap(start: NonNull<u8>, old_bytes: usize, new_bytes: usiz
     // SAFETY: the caller owns the mapping and drops the old address.
     unsafe {
         let old = start.as_ptr().cast();
-        mapped(libc::mremap(old, old_bytes, new_bytes, libc::MREMAP_MAYMOVE), new_bytes)
+        mapped(libc::mremap(old, old_bytes, new_bytes, libc::MREMAP_MAYMOVE))
+            .unwrap_or_else(|| out_of_memory(new_bytes))
     }
     #[cfg(not(target_os = "linux"))]
     // SAFETY: both mappings are distinct and at least as long as what is copied.

@@ -61,7 +61,7 @@ impl Slab {
         cell * self.class.cell_bytes()
     }
 
-    #[inline]
+    #[inline(always)]
     fn span(&self, cell: usize) -> Range<usize> {
         let start = self.offset(cell);
         let (prefix, len) = match (self.class.exact_bytes(), &self.block[start..]) {
@@ -74,19 +74,19 @@ impl Slab {
         start + prefix..start + prefix + len
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn record(&self, cell: usize) -> &[u8] {
         &self.block[self.span(cell)]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn record_mut(&mut self, cell: usize) -> &mut [u8] {
         let span = self.span(cell);
         &mut self.block[span]
     }
 
     /// The cell's bytes, found without reading them.
-    #[inline]
+    #[inline(always)]
     pub(super) fn cell(&self, cell: usize) -> &[u8] {
         match self.class {
             SizeClass::LONE => &self.block,

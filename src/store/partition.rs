@@ -139,7 +139,7 @@ impl Partition {
         Value::Packed(kind, Packed { template, body })
     }
 
-    #[inline]
+    #[inline(always)]
     fn attachment(&self, slot: Slot) -> Option<Attachment> {
         let body = Body::of(self.table.tag(slot));
         if body != Body::SharedTemplate && body != Body::Object {
@@ -153,12 +153,10 @@ impl Partition {
         }
     }
 
-    #[inline]
-    fn detach(&mut self, slot: Slot, attachment: Option<Attachment>) {
+    fn detach(&mut self, slot: Slot, attachment: Attachment) {
         match attachment {
-            None => {}
-            Some(Attachment::Template(id)) => self.templates.release(id),
-            Some(Attachment::Object(number)) => {
+            Attachment::Template(id) => self.templates.release(id),
+            Attachment::Object(number) => {
                 if let Some((object, bytes)) = self.objects.take(number) {
                     self.table.charge(slot, -(bytes as isize));
                     reaper::dispose(object, bytes);
@@ -169,7 +167,7 @@ impl Partition {
     }
 
     /// Writes a key's value, given the outcome of the lookup that came just before.
-    #[inline]
+    #[inline(always)]
     pub(super) fn write(
         &mut self,
         key: &Key,
@@ -181,39 +179,47 @@ impl Partition {
         let old_deadline_ms = old.and_then(|slot| self.table.deadline_ms(slot));
         let old_attachment = old.and_then(|slot| self.attachment(slot));
         let marks = old.map_or_else(|| self.epoch | self.uses.add_key(), Slot::marks);
-        let mut write = |tag, prefix: &[&[u8]], value| {
-            self.table.write(key, found, Content { tag, deadline_ms, prefix, value }, marks)
-        };
         let slot = match value {
-            NewValue::String(text) => write(0, &[], text),
-            NewValue::Packed(kind, Packed { template: [], body }) => {
-                write(Body::Plain.tag(kind), &[], Text::Bytes(body))
+            NewValue::String(text) => {
+                self.table.write(key, found, Content::text(text, deadline_ms), marks)
             }
-            NewValue::Packed(kind, Packed { template, body }) => {
-                let share =
-                    || self.templates.acquire(Codec::process().fingerprint(template), template);
-                match (template.len() <= MAX_SHARED_TEMPLATE_BYTES).then(share).flatten() {
-                    Some(id) => write(
-                        Body::SharedTemplate.tag(kind),
-                        &[&id.0.to_le_bytes()],
-                        Text::Bytes(body),
-                    ),
-                    None => {
-                        let len = Varint::new(template.len() as u64);
-                        write(Body::OwnTemplate.tag(kind), &[&len, template], Text::Bytes(body))
-                    }
-                }
+            NewValue::Packed(kind, packed) => {
+                self.write_packed(key, found, (kind, packed), deadline_ms, marks)
             }
             NewValue::Large(kind, object) => {
-                let number = self.objects.reserve();
-                let slot = write(Body::Object.tag(kind), &[], Text::Integer(number as i64));
+                let (tag, number) = (Body::Object.tag(kind), self.objects.reserve());
+                let content = Content::text(Text::Integer(number as i64), deadline_ms);
+                let slot = self.table.write_any(key, found, Content { tag, ..content }, marks);
                 self.return_object(slot, number, object);
                 slot
             }
         };
-        self.detach(slot, old_attachment);
+        old_attachment.inspect(|&attachment| self.detach(slot, attachment));
         self.count_deadline(slot, old_deadline_ms, deadline_ms);
         slot
+    }
+
+    fn write_packed(
+        &mut self,
+        key: &Key,
+        found: Result<Slot, Vacancy>,
+        (kind, Packed { template, body }): (Kind, Packed),
+        deadline_ms: Option<u64>,
+        marks: u8,
+    ) -> Slot {
+        let mut write = |layout: Body, prefix: &[&[u8]]| {
+            let content =
+                Content { tag: layout.tag(kind), deadline_ms, prefix, value: Text::Bytes(body) };
+            self.table.write_any(key, found, content, marks)
+        };
+        if template.is_empty() {
+            return write(Body::Plain, &[]);
+        }
+        let share = || self.templates.acquire(Codec::process().fingerprint(template), template);
+        match (template.len() <= MAX_SHARED_TEMPLATE_BYTES).then(share).flatten() {
+            Some(id) => write(Body::SharedTemplate, &[&id.0.to_le_bytes()]),
+            None => write(Body::OwnTemplate, &[&Varint::new(template.len() as u64), template]),
+        }
     }
 
     pub(super) fn write_owned(
@@ -240,7 +246,7 @@ impl Partition {
 
     pub(super) fn remove(&mut self, slot: Slot) {
         self.count_deadline(slot, self.table.deadline_ms(slot), None);
-        self.detach(slot, self.attachment(slot));
+        self.attachment(slot).inspect(|&attachment| self.detach(slot, attachment));
         self.uses.remove_key(slot);
         self.table.remove_slot(slot);
     }
@@ -277,7 +283,7 @@ impl Partition {
         value
     }
 
-    #[inline]
+    #[inline(always)]
     fn count_deadline(&mut self, slot: Slot, old_ms: Option<u64>, new_ms: Option<u64>) {
         if old_ms == new_ms {
             return;

@@ -7,10 +7,11 @@ use super::{Db, Key, Store};
 /// How many keys are looked up together. Each has a bit in a word.
 pub(crate) const PREFETCHED_KEYS: usize = 64;
 
-/// What a batch will do with the keys that are absent.
+/// The most that a batch may do to its keys.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Intent {
     Read,
+    Remove,
     Write,
 }
 
@@ -28,7 +29,7 @@ impl Store {
             }
         }
         let batch = Batch { store: self, db, keys, shards, keys_by_shard: &keys_by_shard };
-        batch.visit(Table::begin_lookup);
+        batch.visit(|table, key| table.begin_lookup(key, intent));
         batch.visit(|table, key| table.prefetch_entry(key, intent));
     }
 }
@@ -42,7 +43,7 @@ impl Db<'_> {
                 Some((&self.shard(self.store.shard_of(key)).partition(self.index)?.table, key))
             })
         };
-        tables().for_each(|(table, key)| table.begin_lookup(key));
+        tables().for_each(|(table, key)| table.begin_lookup(key, Intent::Read));
         tables().for_each(|(table, key)| table.prefetch_entry(key, Intent::Read));
     }
 }

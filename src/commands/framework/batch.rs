@@ -74,9 +74,16 @@ impl<'a> Batch<'a> {
             self.requests.push(Prepared { command, args, keys, key_shards });
         }
         if self.keys.len() > 1 {
-            let may_insert = flags.intersects(Flags::DENYOOM | Flags::MAY_REPLICATE);
-            store.prefetch(db, &self.keys, if may_insert { Intent::Write } else { Intent::Read });
+            store.prefetch(db, &self.keys, intent_of(flags));
         }
+    }
+}
+
+fn intent_of(flags: Flags) -> Intent {
+    match flags {
+        _ if flags.intersects(Flags::DENYOOM | Flags::MAY_REPLICATE) => Intent::Write,
+        _ if flags.contains(Flags::WRITE) => Intent::Remove,
+        _ => Intent::Read,
     }
 }
 

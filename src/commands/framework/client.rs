@@ -1,9 +1,8 @@
-//! What other threads can see of a client and do to it, and the table of all clients.
+//! What other threads can see of a client and do to it.
 
-use std::collections::BTreeMap;
 use std::os::fd::RawFd;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::task::Waker;
 
 use parking_lot::Mutex;
@@ -128,6 +127,17 @@ pub(crate) struct Client {
 }
 
 impl Client {
+    pub(super) fn new(
+        id: u64,
+        peer: Option<Peer>,
+        now_ms: u64,
+        hard_limits: Arc<HardLimits>,
+    ) -> Self {
+        let client = Self { id, peer, connected_ms: now_ms, hard_limits, ..Self::default() };
+        client.activity.last_active_ms.set(now_ms);
+        client
+    }
+
     pub(crate) fn flags(&self) -> ClientFlags {
         ClientFlags::from_bits_retain(self.flags.load(Ordering::Relaxed))
     }
@@ -257,58 +267,5 @@ impl Client {
     /// Names the task to wake for a push or a kill.
     pub(crate) fn wake_with(&self, waker: Option<Waker>) {
         self.mailbox.lock().waker = waker;
-    }
-}
-
-/// The connected clients.
-#[derive(Default)]
-pub(crate) struct Clients {
-    table: Mutex<BTreeMap<u64, Arc<Client>>>,
-    last_id: AtomicU64,
-    pub(super) hard_limits: Arc<HardLimits>,
-}
-
-impl Clients {
-    /// Lists a new client. Whoever serves it must `remove` it.
-    pub(crate) fn add(&self, peer: Peer, now_ms: u64) -> Arc<Client> {
-        let client = Client {
-            id: self.next_id(),
-            peer: Some(peer),
-            connected_ms: now_ms,
-            hard_limits: self.hard_limits.clone(),
-            ..Client::default()
-        };
-        client.activity.last_active_ms.set(now_ms);
-        let client = Arc::new(client);
-        self.table.lock().insert(client.id, client.clone());
-        client
-    }
-
-    pub(crate) fn remove(&self, id: u64) {
-        let Some(client) = self.table.lock().remove(&id) else { return };
-        // A client that redirects its invalidations here may keep the handle for long.
-        client.kill();
-        client.take_pushes();
-    }
-
-    pub(crate) fn get(&self, id: u64) -> Option<Arc<Client>> {
-        self.table.lock().get(&id).cloned()
-    }
-
-    /// Every client, oldest first.
-    pub(crate) fn all(&self) -> Vec<Arc<Client>> {
-        self.table.lock().values().cloned().collect()
-    }
-
-    pub(crate) fn count(&self) -> usize {
-        self.table.lock().len()
-    }
-
-    pub(super) fn unlisted(&self) -> Arc<Client> {
-        Arc::new(Client { id: self.next_id(), ..Client::default() })
-    }
-
-    fn next_id(&self) -> u64 {
-        self.last_id.fetch_add(1, Ordering::Relaxed) + 1
     }
 }

@@ -204,6 +204,7 @@ impl Command {
     #[inline(always)]
     pub(super) fn for_each_key_position(&self, args: Args, mut visit: impl FnMut(usize)) {
         match self.key_specs {
+            [Some(KeySpec::Range { first: 1, last: 1, .. }), None] if args.len() > 1 => visit(1),
             [Some(spec @ KeySpec::Range { .. }), None] => {
                 spec.for_each(args, &mut |position, _| visit(position))
             }

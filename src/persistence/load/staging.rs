@@ -8,13 +8,13 @@ use std::thread::{self, Scope, ScopedJoinHandle};
 
 use smallvec::SmallVec;
 
-use crate::store::{Intent, Key, LoadedValue, OwnedValue, ShardSet, Store, Text, Use};
+use crate::store::{
+    Intent, Key, LoadedValue, OwnedValue, PREFETCHED_KEYS, ShardSet, Store, Text, Use,
+};
 
 /// Enough to repay waking the other thread.
 const MAX_KEYS: usize = 1024;
 const MAX_BYTES: usize = 256 << 10;
-/// So many keys are inserted together, so that their cache misses overlap.
-const PREFETCHED_KEYS: usize = 32;
 
 pub(super) enum StagedValue {
     Integer(i64),

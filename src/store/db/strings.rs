@@ -61,18 +61,25 @@ impl Db<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn write_target(&mut self, target: Target, value: Text, expiry: Expiry, event: &'static str) {
         let Target { key, shard, found } = target;
-        self.replace(shard, key.bytes(), found.ok(), Event::of(Kind::String, event), |partition| {
-            let deadline_ms = match expiry {
-                Expiry::Never => None,
-                Expiry::Keep => found.ok().and_then(|slot| partition.table.deadline_ms(slot)),
-                Expiry::At(deadline_ms) => Some(deadline_ms),
-            };
-            partition.write(key, found, NewValue::String(value), deadline_ms);
-            true
-        });
+        self.replace(
+            shard,
+            key.bytes(),
+            found.ok(),
+            Event::of(Kind::String, event),
+            #[inline(always)]
+            |partition| {
+                let deadline_ms = match expiry {
+                    Expiry::Never => None,
+                    Expiry::Keep => found.ok().and_then(|slot| partition.table.deadline_ms(slot)),
+                    Expiry::At(deadline_ms) => Some(deadline_ms),
+                };
+                partition.write(key, found, NewValue::String(value), deadline_ms);
+                true
+            },
+        );
     }
 
     /// Replaces a string by the integer that `compute` makes of it, with one lookup. Keeps the deadline.

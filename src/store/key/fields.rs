@@ -229,6 +229,7 @@ impl Splitter<'_> {
     /// Takes a key that is only literal text and numbers. `digits` has a bit for each digit.
     #[inline(always)]
     fn take_plain(&mut self, key: &[u8], mut digits: u64) -> bool {
+        assert!(key.len() >= 8, "a plain key is at least a word");
         let mut at = 0;
         loop {
             let start = (digits.trailing_zeros() as usize).min(key.len());

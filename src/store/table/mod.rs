@@ -182,13 +182,18 @@ impl Table {
     }
 
     /// Whether a slot with the core of `key` is for that key.
-    #[inline]
+    #[inline(always)]
     fn is_slot_of(&self, key: &Key, slot: Slot) -> bool {
         match slot.shape_id() {
             // A shape knows the length of its rest, so the record need not be read.
             Some(id) if key.rest().is_empty() => same_bytes(self.shapes.text(id), key.shape()),
-            _ => self.key_part(slot).matches(key),
+            _ => self.record_has_key(slot, key),
         }
+    }
+
+    #[inline(never)]
+    fn record_has_key(&self, slot: Slot, key: &Key) -> bool {
+        self.key_part(slot).matches(key)
     }
 
     /// Whether a slot from an earlier time still names a key.
@@ -270,14 +275,19 @@ impl Table {
     }
 
     #[inline(always)]
-    pub(super) fn begin_lookup(&self, key: &Key) {
-        self.index.map.begin_lookup(self.index.map_key(key.core), &key.bookmark);
+    pub(super) fn begin_lookup(&self, key: &Key, intent: Intent) {
+        let map_key = self.index.map_key(key.core);
+        self.index.map.begin_lookup(map_key, &key.bookmark, intent == Intent::Remove);
     }
 
-    /// Starts loading a key's record, or the place where it is about to be inserted.
+    /// Starts loading a key's record, and what its insertion or removal will change.
     #[inline(always)]
     pub(super) fn prefetch_entry(&self, key: &Key, intent: Intent) {
         match self.index.first_for(key) {
+            Some(slot) if intent == Intent::Remove => {
+                self.prefetch_record(slot);
+                self.index.map.prefetch_remove(&key.bookmark);
+            }
             Some(slot) => self.prefetch_record_up_to(slot, PREFETCHED_VALUE_BYTES),
             None if intent == Intent::Write => self.index.map.prefetch_insert(&key.bookmark),
             None => {}

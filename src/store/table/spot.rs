@@ -47,7 +47,7 @@ impl Spot<'_> {
         if self.found.is_err() {
             self.table.index.map.prefetch_insert(&self.key.bookmark);
         }
-        self.table.write(&self.key, self.found, Content::text(value, None), 0);
+        self.table.write_any(&self.key, self.found, Content::text(value, None), 0);
         if self.found.is_ok() {
             self.table.keep_dense();
         }

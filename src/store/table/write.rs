@@ -27,7 +27,9 @@ impl<'a> Content<'a> {
 
 impl Table {
     /// Writes a key's entry, given the outcome of the [`Table::find`] that came just before.
-    #[inline]
+    ///
+    /// Inlined, it sheds most of its cases for a plain string. Others call [`Table::write_any`].
+    #[inline(always)]
     pub(in crate::store) fn write(
         &mut self,
         key: &Key,
@@ -43,17 +45,27 @@ impl Table {
         });
         let old_bytes = self.record_bytes(old);
         let payload = self.store(key, old.payload, content).with_marks(marks);
-        if let Err(vacancy) = found {
-            self.index.add(Slot { payload, ..old }, vacancy.core_is_taken, &key.bookmark);
-            self.recharge(Slot { payload, ..old }, old_bytes)
-        } else {
-            let slot = self.index.update_marked(old, payload, &key.bookmark);
-            self.recharge(slot, old_bytes)
+        let slot = Slot { payload, ..old };
+        match found {
+            Ok(_) => _ = self.index.update_marked(old, payload, &key.bookmark),
+            Err(vacancy) => self.index.add(slot, vacancy.core_is_taken, &key.bookmark),
         }
+        self.recharge(slot, old_bytes)
+    }
+
+    #[inline(never)]
+    pub(in crate::store) fn write_any(
+        &mut self,
+        key: &Key,
+        found: Result<Slot, Vacancy>,
+        content: Content,
+        marks: u8,
+    ) -> Slot {
+        self.write(key, found, content, marks)
     }
 
     /// Puts the content in the payload or in a record, in place of what `old` had.
-    #[inline]
+    #[inline(always)]
     fn store(&mut self, key: &Key, old: Payload, content: Content) -> Payload {
         let Content { tag, deadline_ms, prefix, value } = content;
         let (key_part, interned) = (KeyPart::of(key), old.way().is_some());
@@ -106,7 +118,7 @@ impl Table {
             other => slot.payload.with_immediate(other).map(Payload::immediate),
         };
         if let Some(value) = small {
-            return self.write(
+            return self.write_any(
                 key,
                 Ok(slot),
                 Content { tag, deadline_ms, prefix: &[], value },
@@ -187,7 +199,7 @@ impl Table {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn recharge(&mut self, slot: Slot, old_record_bytes: usize) -> Slot {
         self.charge(slot, self.record_bytes(slot) as isize - old_record_bytes as isize);
         slot
