@@ -34,10 +34,14 @@ pub(crate) fn rewrite(
 /// goes at the end.
 fn rewritten(old: &str, changed: &[&Setting], mut users: String, settings: &Settings) -> String {
     let name = |line: &str| file::line_words(line).ok()?.into_iter().next();
-    let is_include =
-        |line: &&str| name(line).is_some_and(|name| name.eq_ignore_ascii_case("include"));
     let lines: Vec<&str> = old.lines().collect();
-    let last_include = lines.iter().rposition(is_include);
+    let last_line_of = |wanted: &str| {
+        lines.iter().rposition(|line| name(line).is_some_and(|it| it.eq_ignore_ascii_case(wanted)))
+    };
+    let last_include = last_line_of("include");
+    // Above these, a setting's line could be overridden by an included file or a password file.
+    let last_rival =
+        |setting: &Setting| last_include.max(last_line_of(&format!("{}-file", setting.name())));
     let new_lines = |setting: &Setting| {
         // An included file may have lines of its own for these to add to.
         let starts_over = last_include.is_some() && setting.traits.contains(Traits::REPEATS);
@@ -54,8 +58,7 @@ fn rewritten(old: &str, changed: &[&Setting], mut users: String, settings: &Sett
         } else if !changed.iter().any(is_set_here) {
             text.extend([line, "\n"]);
         } else if let Some(position) = unwritten.iter().position(is_set_here)
-            // Above an include, the included file could override it.
-            && Some(index) > last_include
+            && Some(index) > last_rival(unwritten[position])
         {
             text += &new_lines(unwritten.remove(position));
         }

@@ -141,3 +141,17 @@ fn a_rewritten_file_gives_the_live_settings() {
     rewrite(&path, &live, |_, _| Ok(Vec::new())).unwrap();
     assert_eq!(fs::read_to_string(&path).unwrap(), once);
 }
+
+#[test]
+fn a_rewritten_password_overrides_a_password_file() {
+    let dir = tempfile::tempdir().unwrap();
+    let (path, secret) = (dir.path().join("a.conf"), dir.path().join("secret"));
+    fs::write(&secret, "from the file").unwrap();
+    fs::write(&path, format!("requirepass old\nrequirepass-file {}\n", secret.display())).unwrap();
+    let read = || Config::from_args([path.to_str().unwrap()]).unwrap().settings;
+    let mut settings = read();
+    settings.choose_parallelism();
+    settings.requirepass = "new".into();
+    rewrite(&path, &LiveSettings::new(settings), |_, _| Ok(Vec::new())).unwrap();
+    assert_eq!(read().requirepass, "new");
+}
