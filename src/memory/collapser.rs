@@ -38,7 +38,9 @@ fn run(chunks: Receiver<usize>) {
         }
         used_bytes = pool::used_bytes();
         if pool::is_huge(address) {
-            warm_a_huge_page();
+            if pool::can_afford_huge_page() {
+                warm_a_huge_page();
+            }
             for _ in (0..MAX_TRIES).take_while(|_| !os::collapse(address, CHUNK_BYTES)) {
                 thread::sleep(RETRY_DELAY);
             }

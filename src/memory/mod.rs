@@ -31,7 +31,7 @@ pub(crate) use fetch::{Fetch, LINE_BYTES, LONG_COPY_BYTES, Now, Soon, in_pieces}
 pub(crate) use heap::{Handle, Heap};
 pub(crate) use os::machine_bytes;
 pub(crate) use pages::Page;
-pub(crate) use pool::release_some_spare;
+pub(crate) use pool::{release_some_spare, set_limit};
 
 /// The unit in which the pool hands out memory.
 pub(crate) const PAGE_BYTES: usize = 4096;

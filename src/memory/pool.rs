@@ -12,10 +12,10 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::PAGE_BYTES;
 use super::chunk::{CHUNK_BYTES, CHUNK_PAGES, Chunk};
 use super::collapser::collapse_soon;
 use super::os::{self, Backing};
+use super::{PAGE_BYTES, usage};
 
 /// Longer runs get a mapping of their own.
 const MAX_RUN_PAGES: usize = 256;
@@ -38,6 +38,7 @@ const SPARE_DIVISOR: usize = 128;
 static POOL: Mutex<Pool> = Mutex::new(Pool::new());
 static USED_PAGES: AtomicUsize = AtomicUsize::new(0);
 static SPARE_PAGES: AtomicUsize = AtomicUsize::new(0);
+static LIMIT_BYTES: AtomicUsize = AtomicUsize::new(usize::MAX);
 
 /// What it costs to give a chunk's spares back, the most first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -127,6 +128,7 @@ impl Pool {
         let (used, previous) =
             (USED_PAGES.load(Relaxed), self.last_chunk_opened.replace(Instant::now()));
         self.is_surging = used >= MIN_SURGE_POOL_PAGES
+            && can_afford_huge_page()
             && previous.is_some_and(|opened| opened.elapsed() < SURGE_CHUNK_TIME);
         self.is_surging || used >= LARGE_POOL_PAGES
     }
@@ -242,6 +244,17 @@ pub(super) fn release_spares_if_idle() {
         drop(pool);
         release_all(Spares::InHugePage);
     }
+}
+
+/// Says how much the process means to hold, by [`usage`]. Nothing is refused for that.
+pub(crate) fn set_limit(limit_bytes: Option<usize>) {
+    LIMIT_BYTES.store(limit_bytes.unwrap_or(usize::MAX), Relaxed);
+}
+
+/// Whether a huge page that is not needed yet would stay clear of the limit, or be lost in it.
+pub(super) fn can_afford_huge_page() -> bool {
+    USED_PAGES.load(Relaxed) >= LARGE_POOL_PAGES
+        || usage().total_bytes() + 2 * CHUNK_BYTES <= LIMIT_BYTES.load(Relaxed)
 }
 
 /// Whether the chunk at `address` is still meant to be a huge page.

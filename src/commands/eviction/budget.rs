@@ -55,6 +55,8 @@ impl Budget {
     pub(super) fn set_unmanaged(&self, bytes: usize) {
         let most = self.limit_bytes().saturating_sub(SMALL_LIMIT_BYTES) / MAX_UNMANAGED_DIVISOR;
         self.unmanaged_bytes.store(bytes.min(most), Relaxed);
+        let limit_bytes = Some(self.limit_bytes()).filter(|&limit| limit > 0);
+        memory::set_limit(limit_bytes.map(|limit| limit.saturating_sub(self.unmanaged_bytes())));
     }
 
     pub(super) fn set_max_general(&self, bytes: usize) {
