@@ -126,6 +126,18 @@ impl KickMap {
         table.insert_absent(located.unwrap_or_else(|| table.locate(entry.hash)), entry);
     }
 
+    /// Removes a key that is present.
+    #[inline]
+    pub(crate) fn remove_marked(&mut self, key: u64, mark: &Bookmark) {
+        if let Some(table) = self.table.as_mut().filter(|table| table.len > 1)
+            && let Some((note @ Note { finding: Finding::At(location), .. }, _)) = mark.open(table)
+        {
+            table.remove_at((note.position, note.home.into()), location);
+        } else {
+            self.remove(key);
+        }
+    }
+
     /// For a key that a scan or an earlier lookup has brought into the cache.
     #[inline(never)]
     fn update_warm(&mut self, key: u64, payload: u64) {

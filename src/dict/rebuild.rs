@@ -20,7 +20,7 @@ const RESERVE_KEYS: usize = 32;
 /// A growing facility is rebuilt when tier 1 is about this fraction of the top cubby.
 const GROWTH_DIVISOR: usize = 8;
 /// A shrinking facility moves about this fraction of its keys down to tier 1.
-const SHRINK_DIVISOR: usize = 10;
+const SHRINK_DIVISOR: usize = 6;
 
 /// Which way a facility is heading, and so on which side it needs leeway.
 #[derive(Clone, Copy)]

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Entry;
+use super::cubby::Location;
 use super::directory::Directory;
 use super::facility::Facility;
 use super::geometry::MAX_DEPTH;
@@ -189,6 +190,12 @@ impl Table {
                 waiting.map(|entry| entry.payload).or_else(|| self.overflow.remove(&hash));
             return payload.inspect(|_| self.len -= 1);
         };
+        self.remove_at((position, home), location);
+        Some(payload)
+    }
+
+    pub(super) fn remove_at(&mut self, (position, home): (u64, usize), location: Location) {
+        let facility = self.facility_to_change(position);
         let old_bytes = facility.memory_bytes();
         let (moves, bytes) = (facility.remove(home, location), facility.memory_bytes());
         self.facility_bytes = self.facility_bytes + bytes - old_bytes;
@@ -204,7 +211,6 @@ impl Table {
             self.rebuild(position, self.directory.get(position).trend.after_shrinking());
         }
         self.directory.step();
-        Some(payload)
     }
 
     #[cold]

@@ -213,6 +213,12 @@ fn bookmarks_stay_true_through_changes_and_from_map_to_map() {
                     pair.map.prefetch_remove(mark);
                     match (expected, roll) {
                         (_, 3..6) => continue,
+                        (Some(_), 6) => {
+                            pair.map.remove_marked(*key, mark);
+                            pair.model.remove(key);
+                            pair.keys.retain(|kept| kept != key);
+                            continue;
+                        }
                         (Some(_), _) => pair.map.update_marked(*key, payload, mark),
                         (None, _) => {
                             pair.map.insert_absent(*key, payload, mark);

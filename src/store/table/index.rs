@@ -102,7 +102,7 @@ impl Index {
         new
     }
 
-    pub(super) fn remove(&mut self, slot: Slot) {
+    pub(super) fn remove(&mut self, slot: Slot, mark: &Bookmark) {
         if self.remove_collision(slot) {
             return;
         }
@@ -111,7 +111,7 @@ impl Index {
             self.remove_collision(heir);
             self.map.update(self.map_key(slot.core), heir.payload.0);
         } else {
-            self.map.remove(self.map_key(slot.core));
+            self.map.remove_marked(self.map_key(slot.core), mark);
         }
     }
 

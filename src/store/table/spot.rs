@@ -58,7 +58,7 @@ impl Spot<'_> {
     #[inline]
     pub(crate) fn clear(self) -> bool {
         let Ok(slot) = self.found else { return false };
-        self.table.remove_slot(slot);
+        self.table.remove_marked(slot, &self.key.bookmark);
         self.table.keep_dense();
         true
     }

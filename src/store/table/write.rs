@@ -3,6 +3,7 @@
 use super::payload::Payload;
 use super::record::{KeyPart, Preamble, put};
 use super::{Slot, Table, Vacancy};
+use crate::dict::Bookmark;
 use crate::memory::{LONG_COPY_BYTES, in_pieces};
 use crate::store::Text;
 use crate::store::key::{Form, Key};
@@ -183,8 +184,13 @@ impl Table {
     }
 
     pub(in crate::store) fn remove_slot(&mut self, slot: Slot) {
+        self.remove_marked(slot, &Bookmark::default());
+    }
+
+    /// As [`Table::remove_slot`], with the bookmark that found the slot.
+    pub(super) fn remove_marked(&mut self, slot: Slot, mark: &Bookmark) {
         self.charge(slot, -(self.record_bytes(slot) as isize));
-        self.index.remove(slot);
+        self.index.remove(slot, mark);
         slot.payload.handle().into_iter().for_each(|handle| self.heap.free(handle));
         slot.shape_id().into_iter().for_each(|id| self.shapes.release(id));
     }

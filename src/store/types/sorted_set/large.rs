@@ -1,5 +1,6 @@
 //! A large sorted set: a table to find a member's score, and a tree to keep the order.
 
+use std::cell::Cell;
 use std::ops::{Range, RangeInclusive};
 
 use super::bulk::Scored;
@@ -16,6 +17,8 @@ use crate::store::value::{Collection, Large};
 /// Shorter ones are quicker to read from a leaf. Longer ones would be slow to spell out for each
 /// comparison with a member of the same score.
 const REFERENCED_BYTES: RangeInclusive<usize> = 41..=64 << 10;
+/// A thread keeps this much room to spell members out in, so that a pop allocates nothing.
+const KEPT_BUFFER_BYTES: usize = 1024;
 
 pub(crate) struct SortedSet {
     scores: Table,
@@ -122,13 +125,17 @@ impl SortedSet {
         order: Order,
         mut visit: impl FnMut(&[u8], f64),
     ) {
-        let mut buffer = Vec::new();
+        thread_local!(static BUFFER: Cell<Vec<u8>> = Cell::default());
+        let mut buffer = BUFFER.take();
         self.tree.visit(ranks.clone(), order, &mut |Entry { score, member }| {
             let member = member.bytes(Some(&self.scores), &mut buffer);
             self.scores.remove(member);
             visit(member, score);
         });
         self.tree.remove_ranks(ranks);
+        if buffer.capacity() <= KEPT_BUFFER_BYTES {
+            BUFFER.set(buffer);
+        }
     }
 
     pub(super) fn scan(&self, cursor: u64, count: usize, mut visit: impl FnMut(&[u8], f64)) -> u64 {
