@@ -129,6 +129,7 @@ impl KickMap {
     /// Removes a key that is present.
     #[inline]
     pub(crate) fn remove_marked(&mut self, key: u64, mark: &Bookmark) {
+        // The last key goes through `remove`, which drops the empty table.
         if let Some(table) = self.table.as_mut().filter(|table| table.len > 1)
             && let Some((note @ Note { finding: Finding::At(location), .. }, _)) = mark.open(table)
         {

@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use crate::store::decimal_value;
+
 /// Reads an integer in its one canonical spelling: no `+`, spaces, leading zeros or `-0`.
 pub(crate) use crate::store::canonical_integer as parse_i64;
 
@@ -10,11 +12,7 @@ pub(crate) fn parse_u64(text: &[u8]) -> Option<u64> {
     if matches!(text, [] | [b'0', _, ..]) {
         return None;
     }
-    text.iter().try_fold(0u64, |total, byte| {
-        let digit = byte.wrapping_sub(b'0');
-        (digit < 10).then_some(())?;
-        total.checked_mul(10)?.checked_add(u64::from(digit))
-    })
+    decimal_value(text)
 }
 
 /// Reads a decimal double or an infinity. Refuses NaN, spaces, and values that only rounding

@@ -62,7 +62,7 @@ pub(crate) use shard::{MAX_SHARDS, ShardSet};
 pub(crate) use snapshot::{Delay, Keeper, Orphan, Part, Turn};
 pub(crate) use stats::{DataBytes, Stats};
 pub use text::Bytes;
-pub(crate) use text::{Text, canonical_integer};
+pub(crate) use text::{Text, canonical_integer, decimal_value};
 pub use txn::Txn;
 pub(crate) use uses::{Tracking, Use};
 pub use value::WrongType;

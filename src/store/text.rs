@@ -103,14 +103,20 @@ pub(crate) fn canonical_integer(bytes: &[u8]) -> Option<i64> {
 
 fn parse_digits(bytes: &[u8]) -> Option<i64> {
     let digits = bytes.strip_prefix(b"-");
-    let magnitude = digits.unwrap_or(bytes).iter().try_fold(0u64, |total, byte| {
-        let digit = byte.checked_sub(b'0').filter(|&digit| digit < 10)?;
-        total.checked_mul(10)?.checked_add(digit.into())
-    })?;
+    let magnitude = decimal_value(digits.unwrap_or(bytes))?;
     match digits {
         Some(_) => 0i64.checked_sub_unsigned(magnitude),
         None => magnitude.try_into().ok(),
     }
+}
+
+/// The number that `digits` spell. The caller rules out leading zeros and the empty string.
+#[inline]
+pub(crate) fn decimal_value(digits: &[u8]) -> Option<u64> {
+    digits.iter().try_fold(0u64, |total, byte| {
+        let digit = byte.checked_sub(b'0').filter(|&digit| digit < 10)?;
+        total.checked_mul(10)?.checked_add(digit.into())
+    })
 }
 
 #[cfg(test)]
